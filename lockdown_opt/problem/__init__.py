@@ -1,0 +1,1 @@
+"""Instances, limits, rules, plans and results: data and validation only."""

@@ -1,0 +1,152 @@
+"""The columns of an instance's tables, and their validation.
+
+Messages name a row by its index label, and a table by `frame.attrs["source"]` if that is set:
+the file reader puts line numbers and the file name there.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from math import inf
+
+import numpy as np
+import pandas as pd
+
+from lockdown_opt.problem.errors import listing
+from lockdown_opt.problem.size import MAX_CONTACTS, MAX_DAYS, MAX_DISTRICTS
+
+INCIDENCE_DAYS = 7
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`keys` identify a row; `numbers` maps a column to its lowest and highest value."""
+
+    keys: tuple[str, ...]
+    numbers: Mapping[str, tuple[float, float]]
+    optional: tuple[str, ...] = ()
+    max_rows: int = MAX_CONTACTS
+    texts: tuple[str, ...] = field(default=())
+
+
+_DAY = {"day": (0, MAX_DAYS)}
+LAYOUTS = {
+    "districts": Layout(
+        ("id",),
+        {"population": (1, inf), "infected": (0, 1), "susceptible": (0, 1)},
+        optional=("name", "susceptible"),
+        max_rows=MAX_DISTRICTS,
+        texts=("name",),
+    ),
+    "contacts": Layout(("district", "source"), {"rate": (0, inf)}),
+    "measure_costs": Layout(("district", "measure"), {"cost_per_day": (0, inf)}),
+    "transmission": Layout(("day",), {**_DAY, "factor": (0, inf)}),
+    "effects": Layout(("day", "measure"), {**_DAY, "factor": (0, inf)}),
+    "adherence": Layout(("day", "district"), {**_DAY, "factor": (0, 1)}),
+    "vaccinations": Layout(("day", "district"), {**_DAY, "people": (0, inf)}),
+    "recent_infections": Layout(("day", "district"), {"day": (2 - INCIDENCE_DAYS, 0), "people": (0, inf)}),
+}
+
+
+class TableCheck:
+    """Validates one table, and keeps a typed copy of it in `frame`."""
+
+    def __init__(self, kind: str, frame: pd.DataFrame, layout: Layout | None = None) -> None:
+        self.layout = layout or LAYOUTS[kind]
+        self.source = frame.attrs.get("source", kind)
+        self.frame = frame.copy()
+        self.problems: list[str] = []
+        self.complete = self._has_shape()
+        if not self.complete:
+            return
+        for column in self.layout.keys:
+            if column not in self.layout.numbers:
+                self._read_key(column)
+        for column, (lowest, highest) in self.layout.numbers.items():
+            if column in self.frame:
+                self._read_number(column, lowest, highest)
+        keys = list(self.layout.keys)
+        self.flag(self.frame.duplicated(keys), keys, "repeats an earlier row; keep one of them")
+
+    def flag(self, wrong: pd.Series, columns: list[str], complaint: str) -> None:
+        """Record one problem for all rows in `wrong`, quoting the first few."""
+        rows = self.frame.loc[np.asarray(wrong, dtype=bool), columns]
+        if len(rows):
+            values = listing(("'" + ", ".join(map(str, row)) + "'" for row in rows.head(3).to_numpy()), 3)
+            where = f"row{'s' if len(rows) > 1 else ''} {listing(rows.index)}"
+            self.problems.append(f"{self.source}, {where}: {', '.join(columns)} {values} {complaint}")
+
+    def check_known(self, column: str, known: Collection[str], where: str) -> None:
+        """Every value of `column` must be in `known`, which is defined at `where`."""
+        if self.complete and column in self.layout.keys:
+            unknown = ~self.frame[column].isin([*known, ""])
+            self.flag(unknown, [column], f"is not in {where}; correct it or add it there")
+
+    def _has_shape(self) -> bool:
+        wanted = dict.fromkeys([*self.layout.keys, *self.layout.numbers])
+        missing = [name for name in wanted if name not in self.frame and name not in self.layout.optional]
+        if missing:
+            found = listing(self.frame.columns, 12)
+            self.problems.append(f"{self.source}: add the column {listing(missing)} (found: {found})")
+        if self.frame.columns.has_duplicates:
+            self.problems.append(f"{self.source}: two columns have the same name; rename one")
+        if len(self.frame) > self.layout.max_rows:
+            self.problems.append(
+                f"{self.source}: has {len(self.frame):,} rows, and the limit is {self.layout.max_rows:,}; use fewer"
+            )
+        return not self.problems
+
+    def _read_key(self, column: str) -> None:
+        self.frame[column] = as_text(self.frame[column])
+        self.flag(self.frame[column] == "", [column], "is empty; fill it in")
+
+    def _read_number(self, column: str, lowest: float, highest: float) -> None:
+        values = pd.to_numeric(self.frame[column], errors="coerce").astype(float)
+        unreadable = ~np.isfinite(values)
+        if column in self.layout.optional:
+            unreadable &= as_text(self.frame[column]) != ""
+        self.flag(unreadable, [column], "is not a finite number; enter one")
+        allowed = f"at least {lowest:g}" if highest == inf else f"from {lowest:g} to {highest:g}"
+        outside = np.isfinite(values) & ((values < lowest) | (values > highest))
+        self.flag(outside, [column], f"is out of range; it must be {allowed}")
+        if column == "day":
+            self.flag(np.isfinite(values) & (values % 1 != 0), [column], "must be a whole number")
+        self.frame[column] = values if self.problems or column != "day" else values.astype(int)
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """Trimmed text, with missing values as the empty string."""
+    return column.astype(object).where(column.notna(), "").astype(str).str.strip()
+
+
+def check_tables(
+    tables: Mapping[str, pd.DataFrame], measures: Collection[str] | None
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Typed copies of an instance's tables, and all their problems."""
+    checks = {kind: TableCheck(kind, frame) for kind, frame in tables.items()}
+    districts = checks.get("districts")
+    if districts and districts.complete:
+        _complete_districts(districts)
+        for check in checks.values():
+            for column in ("district", "source"):
+                check.check_known(column, districts.frame["id"], districts.source)
+    if measures is not None:
+        for check in checks.values():
+            check.check_known("measure", measures, "the measures")
+    frames = {kind: check.frame.reset_index(drop=True) for kind, check in checks.items() if check.complete}
+    return frames, [problem for check in checks.values() for problem in check.problems]
+
+
+def _complete_districts(check: TableCheck) -> None:
+    frame = check.frame
+    if frame.empty:
+        check.problems.append(f"{check.source}: has no rows; add one for each district")
+    names = as_text(frame["name"]) if "name" in frame else frame["id"]
+    frame["name"] = names.where(names != "", frame["id"])
+    rest = 1 - frame["infected"]
+    frame["susceptible"] = frame["susceptible"].fillna(rest) if "susceptible" in frame else rest
+    check.flag(
+        frame["susceptible"] + frame["infected"] > 1 + ROUNDING,
+        ["susceptible", "infected"],
+        "add up to more than 1; both are shares of the population, so lower one",
+    )

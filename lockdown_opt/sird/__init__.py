@@ -1,0 +1,1 @@
+"""The exact dynamics, their adjoint and the cost of a plan, as compiled kernels."""

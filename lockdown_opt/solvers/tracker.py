@@ -1,0 +1,157 @@
+"""What a running method has found so far: its best plan, its bound, and the time it has left."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from threading import RLock
+from time import perf_counter
+from typing import Any
+
+from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.result import Outcome, Progress, Result, Status
+from lockdown_opt.sird.score import evaluate
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `solve` that a method reads."""
+
+    time_limit: float = 60.0
+    gap: float = 1e-4
+    seed: int = 0
+    iteration_limit: int | None = None
+    threads: int = 2
+    solver: str | None = None
+    start: Plan | None = None
+
+
+class Tracker:
+    """Methods report here as they go, so that a time-out or Ctrl-C loses nothing.
+
+    Only plans that keep every limit and rule on the exact simulation become the incumbent.
+    """
+
+    def __init__(
+        self, instance: Instance, options: Options, progress: Callable[[Progress], None] | None = None
+    ) -> None:
+        self.instance, self.options = instance, options
+        self.best: Outcome | None = None
+        self.closest: Outcome | None = None  # keeps the rules, and breaks the limits least
+        self.lower_bound = -inf
+        self.infeasible = False
+        self.interrupted = False
+        self.notes: list[str] = []  # sentences for the result's message
+        self.details: dict[str, Any] = {}
+        self._history: list[Progress] = []
+        self._progress = progress
+        self._lock = RLock()
+        self.start_clock()
+
+    def start_clock(self) -> None:
+        """Count the time limit from now. A method calls this again after compiling its kernels."""
+        self._started = perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self._started
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.options.time_limit - self.seconds)
+
+    @property
+    def objective(self) -> float:
+        """The incumbent's cost, or infinity."""
+        return self.best.objective if self.best else inf
+
+    @property
+    def closed(self) -> bool:
+        """Whether the gap asked for, or infeasibility, is proven."""
+        gap = self._now().gap
+        return self.infeasible or (gap is not None and gap <= max(self.options.gap, 1e-9))
+
+    @property
+    def done(self) -> bool:
+        return self.interrupted or self.remaining == 0 or self.closed
+
+    def offer(self, plan: Plan) -> Outcome:
+        """Simulate a plan, and keep it if it is the best so far."""
+        outcome = evaluate(self.instance, plan)
+        with self._lock:
+            if outcome.feasible and outcome.objective < self.objective:
+                self.best = outcome
+                self._record()
+            elif self.best is None and excess(outcome) < (excess(self.closest) if self.closest else inf):
+                self.closest = outcome
+        return outcome
+
+    def raise_bound(self, bound: float) -> None:
+        """Record a bound that is proven for every feasible plan that is cheaper than the incumbent."""
+        with self._lock:
+            if bound > self.lower_bound:
+                self.lower_bound = float(bound)
+                self._record()
+
+    def prove_infeasible(self) -> None:
+        """Record a proof that no plan keeps the limits."""
+        self.infeasible = self.best is None
+
+    def result(self, method: str) -> Result:
+        now = self._now()
+        status: Status = "optimal" if self.closed else "feasible"
+        notes = ["Interrupted."] * self.interrupted + self.notes
+        details = dict(self.details)
+        if self.best is None:
+            status = "infeasible" if self.infeasible else "unknown"
+            notes.append(self._why_no_plan())
+            if self.closest:
+                details["closest"] = [vars(violation) for violation in self.closest.violations]
+        return Result(
+            self.instance,
+            self.best,
+            status,
+            lower_bound=None if self.infeasible else now.lower_bound,
+            method=method,
+            seed=self.options.seed,
+            seconds=now.seconds,
+            message=" ".join(notes),
+            history=(*self._history, now),
+            details=details,
+        )
+
+    def _why_no_plan(self) -> str:
+        if self.infeasible:
+            text = "No plan can keep the limits: this is proven."
+        else:
+            text = "No plan that keeps the limits was found, and none is ruled out: allow more time."
+        if self.closest:
+            worst = max(self.closest.violations, key=lambda broken: _ratio(broken.value, broken.limit))
+            text += f" The closest plan found breaks {worst.message}."
+            if len(self.closest.violations) == 1 and worst.value is not None:
+                text += f" The lowest value of that limit for which a plan was found is {worst.value * (1 + 1e-5):.6g}."
+            else:
+                text += f" It breaks {len(self.closest.violations) - 1} more."
+        return text
+
+    def _now(self) -> Progress:
+        bound = None if self.lower_bound == -inf else max(0.0, min(self.lower_bound, self.objective))
+        return Progress(self.seconds, self.best.objective if self.best else None, None if bound == inf else bound)
+
+    def _record(self) -> None:
+        now = self._now()
+        # Keep the history short: entries within 2 % of the same time replace each other.
+        if len(self._history) > 1 and now.seconds < 1.02 * self._history[-2].seconds:
+            self._history.pop()
+        self._history.append(now)
+        if self._progress:
+            self._progress(now)
+
+
+def excess(outcome: Outcome) -> float:
+    """The largest ratio of a broken limit's value to that limit: infinite if a rule is broken."""
+    return max((_ratio(broken.value, broken.limit) for broken in outcome.violations), default=0.0)
+
+
+def _ratio(value: float | None, limit: float | None) -> float:
+    return inf if value is None or limit is None else value / max(limit, 1e-100)
