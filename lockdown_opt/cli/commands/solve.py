@@ -1,0 +1,103 @@
+"""`lockdown-opt solve`."""
+
+from __future__ import annotations
+
+import re
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lockdown_opt.cli import options
+
+if TYPE_CHECKING:
+    from lockdown_opt.problem.instance import Instance
+
+START_AND_EXIT_SECONDS = 0.3  # of the interpreter, outside this command
+SECONDS_PER_CELL = 0.5e-6  # to write a cell of the result's tables
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(solve)
+
+
+def solve(
+    source: options.InstanceArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="DIR", help="The result folder.", show_default="results/NAME"),
+    ] = None,
+    method: options.Method = "auto",
+    time_limit: options.TimeLimit = 60.0,
+    gap: options.Gap = 1e-4,
+    seed: options.Seed = 0,
+    iteration_limit: options.IterationLimit = None,
+    threads: options.Threads = 2,
+    solver: options.Solver = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="PLAN", help="Begin from a result folder, a schedule file, none or all.")
+    ] = None,
+    compliance: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="Plan with effects that wear off: seirhcd or fatigue.")
+    ] = None,
+) -> None:
+    """Find the cheapest plan, and prove how close it is to the best one.
+
+    The time limit covers reading and writing too. Ctrl-C writes the best plan so far.
+    """
+    started = perf_counter()
+    from lockdown_opt.cli import display
+    from lockdown_opt.files import instances, results
+
+    instance, geometry = instances.load(source), instances.read_geometry(source)
+    folder = out or Path("results", re.sub(r"[^\w.-]+", "-", instance.name).strip(".-")[:100] or "instance")
+    results.check_result_folder(folder)
+    keywords: dict[str, Any] = {"start": None if start is None else results.load_plan(start, instance)}
+    keywords |= {"method": method, "gap": gap, "seed": seed, "iteration_limit": iteration_limit}
+    keywords |= {"threads": threads, "solver": solver}
+
+    from lockdown_opt.solvers.solve import solve as solve_instance
+
+    with _on_stop(signal.default_int_handler), display.progress() as progress:
+        keywords |= {"progress": progress, "time_limit": time_left(time_limit, perf_counter() - started, instance)}
+        if compliance is None:
+            result = solve_instance(instance, **keywords)
+        else:
+            from lockdown_opt.studies.compliance import solve_with_compliance
+
+            result = solve_with_compliance(instance, compliance, **keywords)
+    with _on_stop(signal.SIG_IGN), display.compile_notice():  # a second Ctrl-C must not lose the plan
+        try:
+            results.save_result(result, folder, geometry)
+        finally:
+            display.print_result(result)
+    display.say(f"Written to {folder}")
+    raise typer.Exit(display.EXIT_CODES[result.status])
+
+
+def time_left(time_limit: float, used: float, instance: Instance) -> float:
+    """The seconds that the method may take, if the whole process is to end within the limit."""
+    if not time_limit > 0:
+        return time_limit  # for `solve` to refuse
+    horizon = instance.horizon
+    per_district = 4 * horizon.planned_days * len(instance.measures) + 6 * horizon.total_days
+    writing = SECONDS_PER_CELL * (len(instance.ids) * per_district + 3 * instance.contact_matrix.nnz)
+    # Even a limit that loading has used up leaves time to find a first plan.
+    return max(time_limit - used - writing - START_AND_EXIT_SECONDS, min(time_limit / 2, 0.5))
+
+
+@contextmanager
+def _on_stop(handler: Any) -> Iterator[None]:
+    """Handle Ctrl-C, and a scheduler's request to stop, in this way."""
+    stops = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {stop: signal.signal(stop, handler) for stop in stops}
+    try:
+        yield
+    finally:
+        for stop, earlier in before.items():
+            signal.signal(stop, earlier)

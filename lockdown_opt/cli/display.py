@@ -1,0 +1,96 @@
+"""Results go to standard output, and progress and notes to standard error."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import Event, Thread
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+
+if TYPE_CHECKING:
+    from lockdown_opt.problem.result import Progress, Result
+
+# Markup is off, so that a name such as [bold] stays text. Use rich.text.Text for styles.
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: object) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return _CONTROL.sub("\ufffd", str(text))
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    """A line of the result. It is not wrapped, so that paths and figures can be copied and searched."""
+    out.print(printable(text), style=style, soft_wrap=True)
+
+
+def note(text: str) -> None:
+    """A line of progress, a warning or an error."""
+    err.print(printable(text), soft_wrap=True)
+
+
+def print_result(result: Result) -> None:
+    """The status, the schedule, the costs, and the comparison with no measures and with all measures."""
+    from lockdown_opt.cli.summary import print_summary
+
+    print_summary(result)
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Explain the wait if kernels have to be compiled inside this block."""
+    from lockdown_opt.sird.compiled import when_compiling
+
+    with when_compiling(lambda: note("Compiling the numerical kernels. This happens once; later runs start at once.")):
+        yield
+
+
+@contextmanager
+def progress(label: str = "Solving") -> Iterator[Callable[[Progress], None]]:
+    """Yields the `progress` argument for `solve`.
+
+    A terminal shows one line that changes. A log gets a line after a second, and then ever more rarely.
+    """
+    latest: list[Progress] = []
+    started, finished = perf_counter(), Event()
+
+    def record(now: Progress) -> None:
+        latest[:] = [now]
+
+    def line() -> str:
+        return f"{label}: {perf_counter() - started:.0f} s, {_state(latest[0] if latest else None)}"
+
+    def log() -> None:
+        while not finished.wait(min(30, max(1, (perf_counter() - started) / 2))):
+            note(line())
+
+    def animate() -> None:
+        with err.status(line()) as status:
+            while not finished.wait(0.25):
+                status.update(f"{line()}  (Ctrl-C keeps the best plan)")
+
+    reporter = Thread(target=animate if err.is_terminal else log, daemon=True)
+    reporter.start()
+    try:
+        with compile_notice():
+            yield record
+    finally:
+        finished.set()
+        reporter.join()
+
+
+def _state(now: Progress | None) -> str:
+    parts = ["no plan yet" if now is None or now.objective is None else f"cost {now.objective:,.0f}"]
+    if now is not None and now.lower_bound is not None:
+        parts.append(f"bound {now.lower_bound:,.0f}")
+    if now is not None and now.gap is not None:
+        parts.append(f"gap {now.gap:.3%}")
+    return ", ".join(parts)

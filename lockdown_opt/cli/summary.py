@@ -1,0 +1,153 @@
+"""A result in words and small tables, for four districts as for four hundred."""
+
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+
+import numpy as np
+from rich import box
+from rich.table import Table
+
+from lockdown_opt.cli.display import out, printable, say
+from lockdown_opt.problem.arrays import Bools
+from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.result import Outcome, Result
+from lockdown_opt.sird.score import evaluate
+
+MOST_ROWS = 20  # of districts, or of sets of districts with the same schedule
+MOST_RUNS = 6
+MOST_VIOLATIONS = 10
+
+
+def print_summary(result: Result) -> None:
+    instance, outcome = result.instance, result.outcome
+    say(f"{instance.name}: {_verdict(result)}", style="bold")
+    if result.message:
+        say(result.message)
+    if outcome is None:
+        return
+    for violation in outcome.violations[:MOST_VIOLATIONS]:
+        say(f"- {violation.message}")
+    if len(outcome.violations) > MOST_VIOLATIONS:
+        say(f"- and {len(outcome.violations) - MOST_VIOLATIONS:,} more")
+    _print_schedule(outcome)
+    _print_comparison(outcome)
+    if result.lower_bound is not None:
+        say(f"\nProven lower bound {amount(result.lower_bound)}, gap {result.gap:.3%}.")
+    elif result.method != "simulate":
+        say("\nNo lower bound was proven, so the gap is not known.")
+
+
+def amount(value: float) -> str:
+    """Whole units, unless that would hide the figure."""
+    return f"{value:,.0f}" if value == 0 or abs(value) >= 100 else f"{value:.3g}"
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, numbers: bool = False) -> None:
+    """With `numbers`, the columns after the first are aligned right and never cut."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, title in enumerate(header):
+        right = numbers and position > 0
+        table.add_column(printable(title), justify="right" if right else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(printable, row))
+    out.print(table)
+
+
+def _verdict(result: Result) -> str:
+    if result.method == "simulate":
+        return "simulated plan"
+    words = {"optimal": "optimal plan", "feasible": "feasible plan", "infeasible": "infeasible"}
+    return f"{words.get(result.status, 'no feasible plan found')} ({result.method}, {result.seconds:.1f} s)"
+
+
+def _print_schedule(outcome: Outcome) -> None:
+    instance, active = outcome.instance, outcome.plan.active
+    horizon = instance.horizon
+    dates = ""
+    if start := horizon.start_date:
+        dates = f" ({start + timedelta(1)} to {start + timedelta(horizon.planned_days)})"
+    say(f"\nDays in force, of days 1-{horizon.planned_days}{dates}", style="bold")
+    groups = _alike(instance, active)
+    rows = [(_label(instance, members), active[:, members[0]]) for members in groups[:MOST_ROWS]]
+    if len(instance.measures) <= 4:
+        print_table(["District", *instance.measure_names], ([label, *map(_runs, days.T)] for label, days in rows))
+    else:  # too many for a column each
+        cells = [
+            [
+                label,
+                "\n".join(
+                    f"{m}: {_runs(on)}" for m, on in zip(instance.measure_names, days.T, strict=True) if on.any()
+                ),
+            ]
+            for label, days in rows
+        ]
+        print_table(["District", "Measures"], ([label, text or "-"] for label, text in cells))
+    if rest := sum(map(len, groups[MOST_ROWS:])):
+        say(f"... and {rest:,} more districts, which schedule.csv lists.")
+    if len(instance.ids) > MOST_ROWS:
+        _print_coverage(instance, active)
+    if horizon.total_days > horizon.planned_days:
+        shares = ", ".join(f"{name} {share:.0%}" for name, share in outcome.plan.tail.items())
+        say(f"\nStrength on days {horizon.planned_days + 1}-{horizon.total_days}, in all districts: {shares}")
+
+
+def _alike(instance: Instance, active: Bools) -> list[list[int]]:
+    """Every district alone or, if they are many, those with the same schedule together, by population."""
+    if len(instance.ids) <= MOST_ROWS:
+        return [[district] for district in range(len(instance.ids))]
+    groups: dict[bytes, list[int]] = {}
+    for district in np.argsort(-instance.population, kind="stable").tolist():
+        groups.setdefault(active[:, district].tobytes(), []).append(district)
+    return sorted(groups.values(), key=lambda members: -instance.population[members].sum())
+
+
+def _label(instance: Instance, members: list[int]) -> str:
+    name, code = instance.names[members[0]], instance.ids[members[0]]
+    if len(members) == 1:
+        return name if name == code else f"{name} ({code})"
+    return (
+        f"all {len(members):,} districts"
+        if len(members) == len(instance.ids)
+        else f"{name} and {len(members) - 1:,} more"
+    )
+
+
+def _runs(on: Bools) -> str:
+    edges = np.flatnonzero(np.diff(on.astype(int), prepend=0, append=0)).reshape(-1, 2)
+    runs = [f"{start + 1}-{end}" if end > start + 1 else str(end) for start, end in edges.tolist()]
+    if len(runs) > MOST_RUNS:
+        return f"{', '.join(runs[:2])}, ..., {runs[-1]} ({on.sum()} days in {len(runs)} runs)"
+    return ", ".join(runs) or "-"
+
+
+def _print_coverage(instance: Instance, active: Bools) -> None:
+    covered = instance.population @ active / instance.population.sum()  # (days, measures)
+    interval = instance.horizon.decision_interval
+    step = interval * -(-len(active) // (12 * interval))  # at most twelve rows, of whole decision intervals
+    say("\nShare of the population under each measure", style="bold")
+    rows = []
+    for first in range(0, len(active), step):
+        part = covered[first : first + step]
+        days = f"{first + 1}-{first + len(part)}" if len(part) > 1 else str(first + 1)
+        rows.append([days, *(f"{share:.0%}" for share in part.mean(axis=0))])
+    print_table(["Days", *instance.measure_names], rows, numbers=True)
+
+
+def _print_comparison(outcome: Outcome) -> None:
+    instance = outcome.instance
+    everything = Plan.all(instance)
+    outcomes = [outcome, evaluate(instance, Plan.none(instance)), evaluate(instance, everything)]
+    rows = [
+        ["Total cost", *(amount(one.objective) for one in outcomes)],
+        ["  infections", *(amount(one.infection_cost) for one in outcomes)],
+        ["  measures", *(amount(one.measure_cost) for one in outcomes)],
+        ["Deaths", *(f"{one.deaths:,.1f}" for one in outcomes)],
+        ["Most deaths a day", *(f"{one.daily_deaths.sum(axis=1).max():,.1f}" for one in outcomes)],
+    ]
+    if not all(one.feasible for one in outcomes):
+        rows.append(["Limits and rules", *("kept" if one.feasible else "broken" for one in outcomes)])
+    mean = f", mean of {len(instance.scenarios)} scenarios" if len(instance.scenarios) > 1 else ""
+    say(f"\nOutcome over days 0-{instance.horizon.total_days}{mean}", style="bold")
+    strictest = "All measures" if everything.active.all() else "Strongest set"
+    print_table(["", "This plan", "No measures", strictest], rows, numbers=True)

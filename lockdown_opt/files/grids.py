@@ -1,0 +1,202 @@
+"""From a CSV file or a workbook to a grid of text cells that begins with the header row."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Collection, Iterator
+from datetime import datetime, time
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lockdown_opt.problem.errors import InputError, listing, suggestion
+from lockdown_opt.problem.size import MAX_FILE_BYTES
+
+MAX_TABLE_CELLS = 120_000_000
+SEPARATORS = "\t;|,"
+HEAD_ROWS = 100  # the header is looked for in this many rows
+
+Rows = list[list[str]]
+
+
+class Grid(NamedTuple):
+    cells: np.ndarray  # (rows, columns) of str
+    lines: np.ndarray  # of each row, in the file
+    separator: str  # "" for a workbook
+
+
+def header_key(name: str) -> str:
+    """What is left of a column's name without letter case, spaces, hyphens and underscores."""
+    return re.sub(r"[\s_\-\u200b\ufeff]+", "", name).casefold()
+
+
+def text_grid(text: str, source: str, wanted: Collection[str], max_rows: int) -> Grid:
+    line_count = text.count("\n") + (not text.endswith("\n"))
+    if line_count > 2 * max_rows + HEAD_ROWS:  # leaves room for titles and empty rows
+        check_row_count(source, sum(1 for _ in re.finditer(r"(?m)^.*?\w", text)) - 1, max_rows)
+    declared = re.match(r'"?sep=(.)"?\W*?\n', text[:100], re.IGNORECASE)  # Excel's own hint
+    if declared:
+        text = "\n" + text[declared.end() :]
+    head = text[: _end_of_line(text, HEAD_ROWS)]
+    try:
+        heads = {mark: list(_rows(head, mark)) for mark in (declared[1] if declared else SEPARATORS)}
+        separator = max(heads, key=lambda mark: (_matches(heads[mark], wanted), _regularity(heads[mark], mark)))
+        header = find_header(heads[separator], wanted, source)
+        skipped = header + sum(cell.count("\n") for row in heads[separator][:header] for cell in row)
+        body = text[_end_of_line(text, skipped) :]
+        width = max(map(len, heads[separator][header:]))
+        try:
+            cells = _parse(body, separator, width, line_count, source)
+        except pd.errors.ParserError:  # a later row is longer
+            cells = _parse(body, separator, max(map(len, _rows(body, separator))), line_count, source)
+    except (csv.Error, pd.errors.ParserError):
+        odd = next((number for number, line in enumerate(io.StringIO(text), 1) if line.count('"') % 2), None)
+        if odd is None:
+            raise InputError(f"{source}: cannot be read as a table; save it as CSV or xlsx") from None
+        raise InputError(f"{source}, row {odd}: a quotation mark is never closed; close or remove it") from None
+    lines = skipped + 1 + np.arange(len(cells))
+    if lines[-1] != line_count:  # some cells hold line breaks
+        lines[1:] += np.cumsum(["".join(row).count("\n") for row in cells[:-1].tolist()], dtype=int)
+    return Grid(cells, lines, separator)
+
+
+def check_row_count(source: str, rows: int, max_rows: int) -> None:
+    if rows > max_rows:
+        raise InputError(f"{source}: has {rows:,} rows or more, and the limit is {max_rows:,}; use fewer")
+
+
+def _check_cell_count(source: str, rows: int, columns: int) -> None:
+    if rows * columns > MAX_TABLE_CELLS:
+        raise InputError(
+            f"{source}: has {rows:,} rows of {columns:,} cells, and the limit is {MAX_TABLE_CELLS:,} cells; use fewer"
+        )
+
+
+def _end_of_line(text: str, lines: int) -> int:
+    position = 0
+    for _ in range(lines):
+        position = text.find("\n", position) + 1 or len(text)
+    return position
+
+
+def _rows(text: str, separator: str) -> Iterator[list[str]]:
+    # With the wrong separator a wide row is a single cell, which can be above the module's limit.
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(text) + 1, 2**31 - 1)))
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+
+
+def _parse(text: str, separator: str, width: int, line_count: int, source: str) -> np.ndarray:
+    _check_cell_count(source, line_count, width)
+    return pd.read_csv(
+        io.BytesIO(text.encode()),
+        sep=separator,
+        names=range(width),
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+    ).to_numpy()
+
+
+def _matches(rows: Rows, wanted: Collection[str]) -> int:
+    """The most of the wanted columns that any one row names."""
+    keys = set(map(header_key, wanted))
+    return max((len(keys.intersection(map(header_key, row[:50]))) for row in rows), default=0) if keys else 0
+
+
+def _regularity(rows: Rows, separator: str) -> float:
+    """The share of rows that this separator splits alike. Commas also stand in numbers and names."""
+    widths = Counter(len(row) for row in rows if any(row))
+    alike = max((count for width, count in widths.items() if width > 1), default=0)
+    return alike / widths.total() * (0.7 if separator == "," else 1) if alike else 0.01 * (separator == ",")
+
+
+def find_header(rows: Rows, wanted: Collection[str], source: str) -> int:
+    """The row that names the most wanted columns or, failing that, the first that is as full as the data."""
+    filled = {number: count for number, row in enumerate(rows) if (count := sum(bool(cell.strip()) for cell in row))}
+    if not filled:
+        raise InputError(f"{source}: is empty; add a header row and the data")
+    usual = sorted(filled.values())[len(filled) // 2]
+    # A matrix leaves its corner empty.
+    full = [number for number, count in filled.items() if count + (not rows[number][0].strip()) >= usual]
+    if best := _matches(rows, wanted):
+        named = [number for number in filled if _matches([rows[number]], wanted) == best]
+        return next((number for number in named if number in full), named[0])
+    # A title can have as many commas as a narrow table, but then words follow it, and not yet numbers.
+    worded = [number for number in full if not any(re.match(r"\s*[-+]?\d", cell) for cell in rows[number])]
+    if full[1:2] and full[1] in worded and full[1] - 1 not in filled and full[-1] not in worded:
+        return full[1]
+    return full[0]
+
+
+def workbook_grid(data: bytes, source: str, sheet: str | None, wanted: Collection[str], max_rows: int) -> Grid:
+    import openpyxl
+
+    try:
+        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        if size > MAX_FILE_BYTES:
+            raise InputError(f"{source}: unpacks to {size:,} bytes, and the limit is {MAX_FILE_BYTES:,}; use CSV")
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            rows, lines, width = [], [], 0
+            for line, row in enumerate(_sheet_rows(_choose_sheet(book, source, sheet, wanted)), 1):
+                if row or line <= HEAD_ROWS:
+                    rows.append(row)
+                    lines.append(line)
+                    width = max(width, len(row))
+                    check_row_count(source, len(rows) - HEAD_ROWS, max_rows)
+                    _check_cell_count(source, len(rows), width)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its ZIP and XML parsers raise
+        raise InputError(f"{source}: is not a readable xlsx workbook; save it again as xlsx or CSV") from error
+    header = find_header(rows[:HEAD_ROWS], wanted, source)
+    cells = np.array([row + [""] * (width - len(row)) for row in rows[header:]], dtype=object)
+    return Grid(cells, np.array(lines[header:]), "")
+
+
+def _choose_sheet(book: Any, source: str, name: str | None, wanted: Collection[str]) -> Any:
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    if name is not None:
+        for title, sheet in sheets.items():
+            if header_key(title) == header_key(name):
+                return sheet
+        raise InputError(f"{source}: has no sheet '{name}'; {suggestion(name, sheets)}")
+    scores = {}
+    for title, sheet in sheets.items():
+        head = list(islice(_sheet_rows(sheet), HEAD_ROWS))
+        is_table = sum(len(row) > 1 for row in head) > 1
+        scores[title] = (_matches(head, wanted), is_table, sheet.sheet_state == "visible", any(head))
+    best = [title for title, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1 and scores[best[0]][1]:
+        raise InputError(f"{source}: the sheets {listing(best)} could all be meant; name one, as in {source}#{best[0]}")
+    return sheets[best[0]]
+
+
+def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
+    sheet.reset_dimensions()  # the stated ones are often wrong
+    for cells in sheet.iter_rows():
+        row = [_cell_text(cell) for cell in cells]
+        while row and not row[-1]:
+            row.pop()
+        yield row
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if value is None or isinstance(value, str):
+        return value or ""
+    if isinstance(value, datetime):
+        return str(value.date() if value.time() == time() else value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    if value % 1 == 0 and abs(value) < 1e16:
+        shown = cell.number_format or ""
+        return str(int(value)).zfill(len(shown) if set(shown) == {"0"} else 0)
+    # A fourth decimal shows that the point is no thousands separator.
+    return repr(value) + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", repr(value)))

@@ -1,0 +1,50 @@
+"""Joining tables whose ids a spreadsheet has changed: 05112 comes back as 5112 or 5112.0."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+import pandas as pd
+
+_NUMBER = re.compile(r"0*(\d+?)(?:[.,]0{1,2})?")
+
+
+def match_ids(ids: Iterable[str], known: Iterable[str]) -> pd.Series:
+    """Spell each id as `known` does, if it differs from exactly one of them in leading zeros or letter case.
+
+    Other ids stay as they are. A Series keeps its index.
+    """
+    column = ids if isinstance(ids, pd.Series) else pd.Series(list(ids), dtype=object)
+    exact = set(known)
+    strangers = [text for text in column.unique() if text not in exact]
+    if not strangers:
+        return column
+    spellings = _by_key(exact)
+    found = {text: matches[0] for text in strangers if len(matches := spellings.get(_key(text), [])) == 1}
+    return column.map(lambda text: found.get(text, text))
+
+
+def restore_zeros(ids: pd.Series, others: Iterable[str]) -> pd.Series:
+    """Give `ids` back the leading zeros that they still have in other tables."""
+    own, spellings = _by_key(set(ids)), _by_key({text for text in others if text.isdecimal()})
+
+    def restored(text: str) -> str:
+        key = _key(text)
+        if len(own[key]) > 1 or key not in spellings:
+            return text
+        longest = max(spellings[key], key=len)
+        return longest if len(longest) > len(text) or not text.isdecimal() else text
+
+    return ids.map(restored)
+
+
+def _key(text: str) -> str:
+    number = _NUMBER.fullmatch(text)
+    return number[1] if number else re.sub(r"[\s_]+", " ", text).casefold()
+
+
+def _by_key(texts: Iterable[str]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for text in texts:
+        groups[_key(text)].append(text)
+    return groups

@@ -1,0 +1,172 @@
+"""Reading the tables that an `instance.toml` names, and joining their ids.
+
+The settings are not validated yet at this point, so nothing here relies on their shape.
+"""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lockdown_opt.files.dates import to_dates, to_days
+from lockdown_opt.files.ids import match_ids, restore_zeros
+from lockdown_opt.files.numbers import NumberReader
+from lockdown_opt.files.tables import read_table
+from lockdown_opt.problem.errors import InputError, suggestion
+from lockdown_opt.problem.tables import LAYOUTS
+
+# Where instance.toml names each table.
+TABLE_KEYS = {
+    "districts": ("network", "districts"),
+    "contacts": ("network", "contacts"),
+    "measure_costs": ("costs", "measures"),
+    "transmission": ("variation", "transmission"),
+    "effects": ("variation", "effects"),
+    "adherence": ("variation", "adherence"),
+    "vaccinations": ("variation", "vaccinations"),
+    "recent_infections": ("variation", "recent_infections"),
+}
+_READING_KEYS = ("encoding", "decimal")  # in [network], for all tables
+_COUNTS = ("population", "people")
+_COORDINATES = ("lat", "lon")
+
+Values = dict[str, Any]
+
+
+def split_table_keys(values: Values) -> tuple[dict[str, str], dict[str, str], list[str]]:
+    """Remove the keys about files from the settings. Returns the file names, how to read them, and problems."""
+    places = TABLE_KEYS | {key: ("network", key) for key in _READING_KEYS}
+    found, problems = {}, []
+    for kind, (section, key) in places.items():
+        value = _section(values, section).pop(key, None)
+        if isinstance(value, str) and value.strip() and "\0" not in value:
+            found[kind] = value.strip().replace("\\", "/")
+        elif value is not None:
+            problems.append(f"{section}.{key}: must be text in quotes, but is {value!r:.60}")
+        elif kind in ("districts", "contacts"):
+            problems.append(f'{section}.{key}: missing; add {key} = "{key}.csv" under [{section}]')
+    for section in ("network", "variation"):
+        known = [key for home, key in places.values() if home == section]
+        if not isinstance(rest := values.pop(section, {}), dict):
+            problems.append(f"{section}: must be a section; write [{section}] above its keys")
+        else:
+            problems += [f"{section}.{key}: unknown key; {suggestion(key, known)}" for key in rest]
+    if found.get("decimal", ".") not in (".", ","):
+        problems.append(f"network.decimal: must be '.' or ',', but is {found.pop('decimal')!r:.60}")
+    reading = {key: found.pop(key) for key in _READING_KEYS if key in found}
+    return found, reading, problems
+
+
+def read_tables(
+    paths: Mapping[str, Path], values: Values, source: str, encoding: str | None = None, decimal: str | None = None
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables that can be read, and the problems of the others. Respells ids and dates in `values`."""
+    tables, problems = {}, []
+    horizon = _section(values, "horizon")
+    if isinstance(horizon.get("start_date"), str):
+        try:
+            horizon["start_date"] = to_dates([horizon["start_date"]], f"{source}: horizon.start_date")[0].date()
+        except InputError as error:
+            problems += error.problems
+            del horizon["start_date"]
+    for kind, path in paths.items():
+        layout = LAYOUTS[kind]
+        columns = [*layout.keys, *layout.numbers, *layout.texts]
+        columns += _district_columns(values) if kind == "districts" else ["date"] * ("day" in columns)
+        try:
+            table = read_table(path, columns, encoding=encoding, decimal=decimal, max_rows=layout.max_rows)
+            tables[kind] = _typed(table, kind, values)
+        except InputError as error:
+            problems += error.problems
+    _join(tables, values)
+    return tables, problems
+
+
+def with_numbers(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """These columns as numbers. A cell that is not one keeps its text, for validation to quote it."""
+    columns = [column for column in columns if column in table]
+    reader, typed = NumberReader(table, evidence=columns), table.copy()
+    for column in columns:
+        numbers, unreadable = (array[:, 0] for array in reader.read([column], column in _COUNTS))
+        typed[column] = np.where(unreadable, table[column], numbers) if unreadable.any() else numbers
+    return typed
+
+
+def _typed(table: pd.DataFrame, kind: str, values: Values) -> pd.DataFrame:
+    layout = LAYOUTS[kind]
+    if "day" in layout.keys and "date" in table and "day" not in table:
+        start = _section(values, "horizon").get("start_date")
+        days = to_days(table["date"], start if isinstance(start, date) else None, table.attrs["source"])
+        table = table.drop(columns="date").assign(day=days.astype(str))
+    typed = with_numbers(table, list(layout.numbers))
+    if kind != "districts":
+        return typed[[column for column in typed if column in (*layout.keys, *layout.numbers)] or list(typed)]
+    beds = [entry.get("beds_column") for entry in _entries(values, "limits", "capacity")]
+    labels = ["id", "name", "state", _section(values, "rules").get("group_by")]
+    reader = NumberReader(table, evidence=[column for column in table if column not in labels])
+    for column in table.columns.difference(list(layout.numbers)):
+        needed = column in beds
+        is_code = column in labels or table[column].str.match(r"0\d").any()
+        if needed or not is_code:
+            # An ambiguous column that the model does not use stays text.
+            with contextlib.nullcontext() if needed else contextlib.suppress(InputError):
+                numbers, unreadable = reader.read([column], counts=needed)
+                if needed or not (unreadable.any() or np.isnan(numbers).all()):
+                    typed[column] = numbers[:, 0]
+    return typed.drop(columns="", errors="ignore")
+
+
+def _district_columns(values: Values) -> list[str]:
+    named = [entry.get("beds_column") for entry in _entries(values, "limits", "capacity")]
+    named.append(_section(values, "rules").get("group_by"))
+    return [*_COORDINATES, "state", *(name for name in named if isinstance(name, str))]
+
+
+def _join(tables: dict[str, pd.DataFrame], values: Values) -> None:
+    """Spell each district and measure in one way in all tables and in the settings."""
+    measures = [name for entry in _entries(values, "measures") if isinstance(name := entry.get("name"), str)]
+    for kind, table in tables.items():
+        if "measure" in LAYOUTS[kind].keys and "measure" in table:
+            table["measure"] = match_ids(table["measure"], measures)
+    districts = tables.get("districts")
+    if districts is None or "id" not in districts:
+        return
+    references = [
+        (table, column)
+        for kind, table in tables.items()
+        for column in ("district", "source")
+        if column in LAYOUTS[kind].keys and column in table
+    ]
+    lists = list(_district_lists(values))
+    used = {text for table, column in references for text in table[column].unique()}
+    districts["id"] = restore_zeros(districts["id"], used.union(*lists))
+    for table, column in references:
+        table[column] = match_ids(table[column], districts["id"])
+    known = set(districts["id"])
+    for ids in lists:
+        if not known.issuperset(ids):
+            ids[:] = match_ids(ids, known)
+
+
+def _district_lists(values: Values) -> Iterator[list[str]]:
+    """Each list of districts in the settings, with ids that were typed as numbers turned into text."""
+    for place in (("rules", "fixed"), ("rules", "groups"), ("rules", "in_force"), ("limits", "capacity")):
+        for entry in _entries(values, *place):
+            ids = entry.get("districts")
+            ids = ids if isinstance(ids, list) else [ids]
+            if all(type(one) in (str, int) for one in ids):
+                entry["districts"] = [str(one).strip() for one in ids]
+                yield entry["districts"]
+
+
+def _section(values: Values, name: str) -> Values:
+    return values[name] if isinstance(values.get(name), dict) else {}
+
+
+def _entries(values: Values, *place: str) -> list[Values]:
+    entries = (_section(values, place[0]) if len(place) > 1 else values).get(place[-1])
+    return [entry for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []

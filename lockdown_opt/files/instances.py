@@ -1,0 +1,112 @@
+"""Instance folders: `instance.toml` and the tables that it names."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+from lockdown_opt.bundled import INSTANCES
+from lockdown_opt.files import atomic
+from lockdown_opt.files.instance_tables import TABLE_KEYS, read_tables, split_table_keys
+from lockdown_opt.files.text import read_bytes, read_toml
+from lockdown_opt.problem.errors import InputError, suggestion
+from lockdown_opt.problem.instance import Instance, check_parts
+from lockdown_opt.problem.tables import LAYOUTS
+
+FORMAT = 1
+SETTINGS = "instance.toml"
+GEOMETRY = "districts.geojson"
+IN_RESULT = "instance"  # the subfolder of a result that holds its instance
+
+
+def examples() -> list[str]:
+    """The names of the bundled instances."""
+    return sorted(path.parent.name for path in INSTANCES.glob(f"*/{SETTINGS}"))
+
+
+def locate(path_or_name: str | Path) -> Path:
+    """The TOML file of a folder, a result or a bundled example. What is on disk goes before an example."""
+    path = Path(path_or_name).expanduser()
+    for candidate in (path, path / SETTINGS, path / IN_RESULT / SETTINGS):
+        if candidate.is_file():
+            return candidate
+    if str(path_or_name) in examples():
+        return INSTANCES / path_or_name / SETTINGS
+    if path.is_dir():
+        raise InputError(f"{path}: has no {SETTINGS}; give an instance's folder, or start one with 'lockdown-opt new'")
+    raise InputError(f"{path}: is not a folder, a file or a bundled example; {suggestion(str(path), examples())}")
+
+
+def load(path_or_name: str | Path) -> Instance:
+    """Read an instance from a folder, a TOML file, a result folder, or the name of a bundled example.
+
+    Raises `InputError` with all the problems that its files have.
+    """
+    file = locate(path_or_name)
+    if file.suffix.lower() in (".csv", ".tsv", ".xlsx", ".json"):
+        raise InputError(f"{file}: is not an instance; give the folder that holds {SETTINGS}, or that file")
+    values = read_toml(file)
+    problems = format_problems(values.pop("format", None), FORMAT, file)
+    values.setdefault("name", (file.resolve().parent.name or "instance") if file.name == SETTINGS else file.stem)
+    names, reading, key_problems = split_table_keys(values)
+    problems += [f"{file}: {problem}" for problem in key_problems]
+    paths = {kind: file.parent / name for kind, name in names.items()}
+    tables, table_problems = read_tables(paths, values, str(file), **reading)
+    problems += table_problems
+    # These would be taken for the constructor's own keywords.
+    if problems or values.keys() & {*LAYOUTS, "source", "self"}:
+        raise InputError(problems + check_parts(values, tables, str(file))[2])
+    return Instance(source=str(file), **tables, **values)
+
+
+def format_problems(stated: object, newest: int, file: Path) -> list[str]:
+    """Check a file's format number. A newer format is refused at once: its other keys may mean anything."""
+    if type(stated) is int and stated > newest:
+        raise InputError(
+            f"{file}: has format {stated}, and this release reads formats up to {newest}; upgrade lockdown-opt"
+        )
+    if type(stated) is int and stated >= 1:
+        return []
+    found = "missing" if stated is None else f"is {stated!r}"
+    return [f"{file}: format: {found}; write format = {newest} at the top"]
+
+
+def instance_files(instance: Instance) -> dict[str, str]:
+    """The text of each file of an instance's folder, with the settings last."""
+    import tomli_w
+
+    settings = instance.settings.model_dump(exclude_defaults=True)
+    settings["horizon"]["decision_interval"] = instance.horizon.decision_interval
+    document: dict[str, Any] = {"format": FORMAT, "name": instance.name, "network": {}, **settings}
+    files = {}
+    for kind, table in instance.tables.items():
+        section, key = TABLE_KEYS[kind]
+        document.setdefault(section, {})[key] = f"{kind}.csv"
+        files[f"{kind}.csv"] = atomic.csv_text(table)
+    return {**files, SETTINGS: tomli_w.dumps(document)}
+
+
+def save_instance(instance: Instance, folder: Path) -> None:
+    files = instance_files(instance)
+    atomic.check_writable(folder)
+    atomic.refuse_to_overwrite(folder, sorted(files.keys() - _own_files(folder)), "instance")
+    atomic.write_files({folder / name: text for name, text in files.items()})
+
+
+def _own_files(folder: Path) -> set[str]:
+    """The files of the instance that is in this folder now."""
+    with contextlib.suppress(InputError):
+        names = split_table_keys(read_toml(folder / SETTINGS))[0]
+        return {SETTINGS, *(str(Path(name)) for name in names.values())}
+    return set()
+
+
+def read_geometry(path_or_name: str | Path) -> bytes | None:
+    """The map that lies beside an instance's settings, if there is one."""
+    file = locate(path_or_name).with_name(GEOMETRY)
+    return read_bytes(file) if file.is_file() else None
+
+
+def copy_geometry(path_or_name: str | Path, folder: str | Path) -> None:
+    """Take an instance's map along to a saved copy, since an `Instance` holds no geometry."""
+    if (geometry := read_geometry(path_or_name)) is not None:
+        atomic.write_bytes(Path(folder) / GEOMETRY, geometry)

@@ -1,0 +1,91 @@
+"""Schedules as a result holds them, day by day, and as people type them, in runs."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lockdown_opt.files.dates import parse_date, to_days
+from lockdown_opt.files.ids import match_ids
+from lockdown_opt.files.instance_tables import with_numbers
+from lockdown_opt.files.tables import read_table
+from lockdown_opt.problem.errors import InputError, listing
+from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.size import MAX_CELLS
+from lockdown_opt.problem.tables import Layout, TableCheck
+
+_DATE_OF = {"day": "date", "first_day": "first_date", "last_day": "last_date"}
+_COLUMNS = ("district", "measure", "active", *_DATE_OF, *_DATE_OF.values())
+_EVERYWHERE = ("all", "*")
+_SWITCH = dict.fromkeys(("true", "yes", "on", "x", "wahr", "ja"), "1")
+_SWITCH |= dict.fromkeys(("false", "no", "off", "falsch", "nein"), "0")
+
+
+def read_schedule(path: str | Path, instance: Instance, tail: Mapping[str, float] | None = None) -> Plan:
+    """Rows of district, measure, and either day or first_day and last_day. What is not listed is off.
+
+    Days may be dates. A district may be given by its name, and as `all` in a run.
+    """
+    table = read_table(path, _COLUMNS, max_rows=MAX_CELLS)
+    source = table.attrs["source"]
+    for days, dates in _DATE_OF.items():
+        if days not in table and dates in table:
+            table[days] = to_days(table[dates], instance.horizon.start_date, source).astype(str)
+        elif days in table and len(table) and parse_date(table[days].iloc[0]):
+            table[days] = to_days(table[days], instance.horizon.start_date, source).astype(str)
+    if "active" in table:
+        table["active"] = table["active"].map({text: _SWITCH.get(text.lower(), text) for text in set(table["active"])})
+    if "district" in table:
+        table["district"] = _district_ids(table["district"], instance)
+    if "measure" in table:
+        table["measure"] = match_ids(table["measure"], instance.measure_names)
+    table = with_numbers(table, [*_DATE_OF, "active"])
+    if "day" not in table and ("first_day" in table or "last_day" in table):
+        table = _days_of_runs(table, instance)
+    elif "active" not in table and (unknown := [name for name in table if name and name not in _COLUMNS]):
+        # Without `active` every row counts as on, so a column of that meaning must not go unnoticed.
+        switches = [name for name in unknown if set(table[name].str.lower()) <= {"0", "1", *_SWITCH}]
+        if switches and len(table):
+            raise InputError(f"{source}: {listing(switches)} looks like the column 'active'; rename or remove it")
+    return Plan.from_schedule(instance, table, tail)
+
+
+def _district_ids(column: pd.Series, instance: Instance) -> pd.Series:
+    column = match_ids(column, instance.ids)
+    strangers = ~column.isin(instance.ids)
+    if not strangers.any():
+        return column
+    by_name = pd.Series(instance.ids, index=instance.names)
+    by_name = by_name[~by_name.index.duplicated(keep=False)]
+    named = match_ids(column, by_name.index).map(by_name)
+    return column.mask(strangers & named.notna(), named)
+
+
+def _days_of_runs(runs: pd.DataFrame, instance: Instance) -> pd.DataFrame:
+    """One row for each active day. Runs may overlap, and one with active = 0 is cut out of the others."""
+    days = (1, instance.horizon.planned_days)
+    runs = runs.copy() if "active" in runs else runs.assign(active=1)
+    runs["run"] = runs.index  # as a key, so that repeated runs are no error
+    layout = Layout(("run", "district", "measure"), {"first_day": days, "last_day": days, "active": (0, 1)})
+    check = TableCheck("schedule", runs, layout)
+    everywhere = [text for text in set(runs.get("district", ())) - set(instance.ids) if text.lower() in _EVERYWHERE]
+    check.check_known("district", [*instance.ids, *everywhere], "the instance's districts")
+    check.check_known("measure", instance.measure_names, "the instance's measures")
+    if check.complete:
+        frame = check.frame
+        check.flag(frame["last_day"] < frame["first_day"], ["first_day", "last_day"], "are in the wrong order")
+        for column in layout.numbers:
+            check.flag(frame[column] % 1 > 0, [column], "must be a whole number")
+    if check.problems:
+        raise InputError(check.problems)
+    active = np.zeros_like(Plan.none(instance).active)
+    position = {text: row for row, text in enumerate(instance.ids)}
+    for run in check.frame.sort_values("active", ascending=False).itertuples():
+        where = position.get(run.district, slice(None))
+        active[int(run.first_day) - 1 : int(run.last_day), where, instance.measure_names.index(run.measure)] = (
+            run.active
+        )
+    schedule = Plan.from_arrays(instance, active).schedule
+    return schedule[schedule["active"] == 1]

@@ -1,0 +1,131 @@
+"""The one reader for every table that users bring.
+
+`read_table` gives text cells. `to_numbers`, `to_dates`, `match_ids` and `restore_zeros` give them a meaning.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lockdown_opt.files.dates import to_dates
+from lockdown_opt.files.grids import Grid, check_row_count, header_key, text_grid, workbook_grid
+from lockdown_opt.files.ids import match_ids, restore_zeros
+from lockdown_opt.files.numbers import to_numbers
+from lockdown_opt.files.text import decode, read_bytes
+from lockdown_opt.problem.errors import InputError, listing, suggestion
+from lockdown_opt.problem.size import MAX_CONTACTS
+
+__all__ = ["find_column", "match_ids", "read_table", "restore_zeros", "to_dates", "to_numbers"]
+
+_OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file", b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
+_PADDING = re.compile(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$")
+# The two ways to make a spreadsheet keep a cell as text: '=1+1 or '05112, and ="05112".
+_PROTECTED = re.compile(r"""'('*(?:[=+\-@].*|\d+))|="([^"]*)\"""", re.DOTALL)
+_NOTE = re.compile(r"[#©*_]|-{3}|\w+( \w+)?: |\S+( \S+){3}")
+
+
+def read_table(
+    path: str | Path,
+    columns: Collection[str] = (),
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    max_rows: int = MAX_CONTACTS,
+) -> pd.DataFrame:
+    """A CSV, TSV or xlsx file as trimmed text, with "" for empty cells. `book.xlsx#Name` selects a sheet.
+
+    `columns` are names that the table may have. They help to find the sheet, the separator and the
+    header, and a header that differs from one only in letter case or spacing takes its spelling. An
+    empty first header, as a matrix has, stays "". Titles, empty rows and closing notes are left out.
+    The index holds the line numbers, and `attrs["source"]` the file's name. `encoding` is for files
+    that are neither Unicode nor Windows-1252, and `decimal` is kept for `to_numbers`.
+    """
+    source, file, sheet = str(path), Path(path), None
+    if not file.exists() and (parts := re.fullmatch(r"(.+\.xls[xm])#(.+)", source, re.IGNORECASE)):
+        file, sheet = Path(parts[1]), parts[2]
+    data = read_bytes(file)
+    for start, kind in _OTHER_FORMATS.items():
+        if data.startswith(start):
+            raise InputError(f"{source}: is {kind}; save the table as xlsx or CSV")
+    if data.startswith(b"PK\x03\x04"):
+        grid = workbook_grid(data, source, sheet, columns, max_rows)
+    else:
+        grid = text_grid(decode(data, source, encoding), source, columns, max_rows)
+    table = _table(grid, source, columns)
+    check_row_count(source, len(table), max_rows)
+    table.attrs = {"source": source, "separator": grid.separator, "decimal": decimal}
+    return table
+
+
+def find_column(table: pd.DataFrame, *names: str) -> str:
+    """The table's own spelling of the first of these columns that it has."""
+    spellings = {header_key(column): column for column in table.columns}
+    for name in names:
+        if header_key(name) in spellings:
+            return spellings[header_key(name)]
+    source = table.attrs.get("source", "table")
+    raise InputError(f"{source}: has no column '{names[0]}'; {suggestion(names[0], table.columns)}")
+
+
+def _table(grid: Grid, source: str, wanted: Collection[str]) -> pd.DataFrame:
+    cells = np.column_stack([_trimmed(column) for column in grid.cells.T])
+    filled = cells != ""
+    used = filled.any(axis=0)
+    cells, filled = cells[:, used], filled[:, used]
+    if not cells.size:
+        raise InputError(f"{source}: is empty; add a header row and the data")
+    rows = _data_rows(cells, filled, grid.lines)
+    named = filled[0].copy()
+    named[0] |= filled[rows, 0].any()
+    # Cells beyond the header usually come from a decimal comma or an unquoted name, and shift the row.
+    last = np.flatnonzero(named)[-1]
+    if (overlong := filled[rows, last + 1 :].any(axis=1)).any():
+        raise InputError(
+            f"{source}, row {listing(grid.lines[rows[overlong]])}: has more cells than the header has names; "
+            "name every column, and put quotes around text or numbers that contain the separator"
+        )
+    spelling = {header_key(name): name for name in wanted}
+    header = [name if name in wanted else spelling.get(header_key(name), name) for name in cells[0, named]]
+    if repeated := [name for name, count in Counter(header).items() if count > 1]:
+        raise InputError(f"{source}, row {grid.lines[0]}: the column {listing(repeated)} is repeated; rename one")
+    return pd.DataFrame(cells[rows][:, named], index=grid.lines[rows], columns=header, dtype=object)
+
+
+def _trimmed(column: np.ndarray) -> np.ndarray:
+    if not re.search(r"[^!-&(-<>-~]", "".join(column.tolist())):  # printable ASCII, without ' and =
+        return column
+    codes, texts = pd.factorize(column)
+    return np.array([_unprotected(_PADDING.sub("", text)) for text in texts], dtype=object)[codes]
+
+
+def _unprotected(text: str) -> str:
+    parts = _PROTECTED.fullmatch(text)
+    return parts[1] or parts[2] or "" if parts else text
+
+
+def _data_rows(cells: np.ndarray, filled: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """The positions of the rows that are not empty, a comment, a closing note or the header again."""
+    counts = filled.sum(axis=1)
+    keep = counts > 0
+    keep[0] = False
+    for row in np.flatnonzero(keep & (cells[:, 0] == cells[0, 0])):
+        keep[row] = (cells[row] != cells[0]).any()
+    for row in np.flatnonzero(keep & (counts < counts[0])):
+        keep[row] = not (cells[row, 0].startswith("#") and (counts[row] == 1 or cells[row, 0].startswith("# ")))
+    rows = np.flatnonzero(keep)
+    if counts[0] == 1:
+        return rows
+    # Closing notes follow the last row with data. They begin like prose, and commas may split them.
+    end = len(rows)
+    for position in range(len(rows) - 1, 0, -1):
+        row = rows[position]
+        if any(re.fullmatch(r"[-+\d.,eE% ]*\d[% ]*", cell) for cell in cells[row, 1:]) or counts[row] > 3:
+            break
+        set_apart = lines[row] > lines[rows[position - 1]] + 1
+        if _NOTE.match(cells[row, 0]) and counts[row] < counts[0] + set_apart:
+            end = position
+    return rows[:end]
