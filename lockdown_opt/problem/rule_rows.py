@@ -1,0 +1,266 @@
+"""The rules of `rules` as linear rows over one unit's decisions, and what can be concluded from them.
+
+The columns are y (periods × measures, flattened period by period) and then as many *starts* u, with
+u_p ≥ y_p − y_(p−1) and u in [0, 1]. A schedule keeps the rules if and only if some u completes it.
+Bounding the starts within a window describes shortest runs more tightly than rows in y alone do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from lockdown_opt.problem.arrays import Bools, Floats, Ints
+from lockdown_opt.problem.errors import InputError, listing
+from lockdown_opt.problem.rules import MAX_EFFECT, UNLIMITED
+
+if TYPE_CHECKING:
+    from lockdown_opt.problem.instance import Instance
+
+_EFFECT_SCALE = 1e4  # so that a solver's tolerance does not admit effects that add up to over one half
+
+
+class Rule(NamedTuple):
+    """matrix · (y, u) ≤ limit."""
+
+    family: str  # such as "min_on_days"
+    label: str  # tells the rules of one family apart
+    statement: str  # its keys in instance.toml and what it demands; empty for the rows that define u
+    matrix: sparse.csr_array
+    limit: Floats
+
+
+class UnitClass(NamedTuple):
+    """Units that have the same past and the same fixed decisions, and so the same rows."""
+
+    units: Ints
+    rules: list[Rule]
+
+
+def unit_classes(instance: Instance) -> Iterator[UnitClass]:
+    book, rules = instance.rule_book, instance.rules
+    entries = (*rules.fixed, *rules.in_force)
+    named = np.zeros((book.unit_count, len(entries) + 1), bool)
+    for column, entry in enumerate(entries):
+        named[book.unit_of[instance.positions(entry.districts)], column] = True
+    patterns, class_of = np.unique(named, axis=0, return_inverse=True)
+    combinations = list(_combination_rules(instance))
+    for number, pattern in enumerate(patterns):
+        units = np.flatnonzero(class_of.ravel() == number)
+        pasts = {rules.in_force[k].measure: k + 1 for k in np.flatnonzero(pattern[len(rules.fixed) :])}
+        found = [*combinations, *(_fixed_rule(instance, k) for k in np.flatnonzero(pattern[: len(rules.fixed)]))]
+        for column, name in enumerate(instance.measure_names):
+            found += _run_rules(instance, units[0], column, pasts.get(name))
+        yield UnitClass(units, found)
+
+
+def rule_abiding_schedule(instance: Instance, preference: ArrayLike | None = None) -> Bools:
+    """The schedule (units, periods, measures) that keeps all rules at the least Σ preference · y.
+
+    `preference` is broadcast to that shape. The default is the cost of the measures.
+    """
+    book = instance.rule_book
+    schedule = np.zeros(book.fixed.shape, bool)
+    if preference is None:
+        preference = decision_costs(instance)
+    weights = np.broadcast_to(np.asarray(preference, float), schedule.shape)
+    if _all_off_is_allowed(instance) and (weights >= 0).all():
+        return schedule
+    largest = np.abs(weights).max(axis=(1, 2), keepdims=True)
+    weights = np.round(weights / np.where(largest > 0, largest, 1), 12)
+    for units, rules in unit_classes(instance):
+        solved: dict[bytes, Bools | None] = {}
+        for unit in units:
+            if (key := weights[unit].tobytes()) not in solved:
+                solved[key] = _best_schedule(rules, weights[unit])
+            if (best := solved[key]) is None:
+                raise InputError(_conflict(instance, units, rules))
+            schedule[unit] = best
+    return schedule
+
+
+def decision_costs(instance: Instance) -> Floats:
+    """What each decision costs: (units, periods, measures)."""
+    book = instance.rule_book
+    per_day = np.zeros((book.unit_count, len(instance.measures)))
+    np.add.at(per_day, book.unit_of, instance.measure_cost)
+    return per_day[:, None, :] * instance.period_days[:, None]
+
+
+def rule_conflicts(instance: Instance) -> list[str]:
+    """Sets of rules that contradict each other, from which no rule can be left out.
+
+    Entries that clash outright are named by `RuleBook.contradictions`, and have to be settled first.
+    """
+    conflicts = list(_unusable_measures(instance))
+    if conflicts or instance.rule_book.contradictions() or _all_off_is_allowed(instance):
+        return conflicts
+    indifferent = np.zeros(instance.rule_book.fixed.shape[1:])
+    for units, rules in unit_classes(instance):
+        if _best_schedule(rules, indifferent) is None:
+            conflicts.append(_conflict(instance, units, rules))
+        if len(conflicts) == 10:
+            break
+    return conflicts
+
+
+def _all_off_is_allowed(instance: Instance) -> bool:
+    return not (instance.rule_book.was_active.any() or (instance.rule_book.fixed == 1).any())
+
+
+def _on_decisions(matrix: sparse.sparray) -> sparse.csr_array:
+    """Rows in y alone, widened by the columns of u."""
+    rows = sparse.csr_array(matrix, dtype=float)
+    rows.eliminate_zeros()
+    rows.resize(rows.shape[0], 2 * rows.shape[1])
+    return rows
+
+
+def _combination_rules(instance: Instance) -> Iterator[Rule]:
+    book, names = instance.rule_book, instance.measure_names
+    headings = [("effect_ceiling", "all", "measures.effect (the effects in force add up to at most 0.5)")]
+    for family, pairs in (("requires", book.requires), ("excludes", book.excludes)):
+        for a, b in pairs:
+            demand = f"{names[a]} {family} {names[b]}"
+            headings.append((family, demand, f"measures[{a + 1}].{family} ({demand})"))
+    periods = len(instance.period_days)
+    # A pair that is listed twice gives one rule.
+    for heading, (row, limit) in dict(zip(headings, zip(*book.combination_rows(), strict=True), strict=True)).items():
+        if row.clip(min=0).sum() > limit:
+            scale = _EFFECT_SCALE if heading[0] == "effect_ceiling" else 1.0
+            matrix = sparse.kron(sparse.eye_array(periods), scale * row[None])
+            yield Rule(*heading, _on_decisions(matrix), np.full(periods, scale * limit))
+
+
+def _fixed_rule(instance: Instance, position: int) -> Rule:
+    entry, kinds = instance.rules.fixed[position], len(instance.measures)
+    periods = np.unique(instance.period_of_day[entry.first_day - 1 : entry.last_day])
+    cells = periods * kinds + instance.measure_names.index(entry.measure)
+    rows = sparse.eye_array(len(instance.period_days) * kinds, format="csr")[cells]
+    last = min(entry.last_day or UNLIMITED, instance.horizon.planned_days)
+    days = f"day {last}" if last == entry.first_day else f"days {entry.first_day} to {last}"
+    if len(periods) * instance.horizon.decision_interval > last - entry.first_day + 1:
+        days += ", and so for whole decision intervals"
+    statement = f"rules.fixed[{position + 1}] ({entry.measure} is {'on' if entry.active else 'off'} on {days})"
+    matrix = _on_decisions(-rows if entry.active else rows)
+    return Rule("fixed", str(position + 1), statement, matrix, np.full(len(periods), -1.0 if entry.active else 0.0))
+
+
+def _run_rules(instance: Instance, unit: int, column: int, past: int | None) -> list[Rule]:
+    """The rules on one measure's runs. `past` is the number of its entry in rules.in_force."""
+    book, name, lengths = instance.rule_book, instance.measure_names[column], instance.period_days
+    periods, kinds, interval = len(lengths), len(instance.measures), instance.horizon.decision_interval
+    columns = sparse.eye_array(2 * periods * kinds, format="csr")[column::kinds]
+    on, starts = columns[:periods], columns[periods:]
+    # y_p − y_(p−1) is `change` less `before`, which holds the state on day 0.
+    was_active = bool(book.was_active[unit, column])
+    change = on - sparse.eye_array(periods, k=-1) @ on
+    before = (np.arange(periods) == 0) * float(was_active)
+    stops, everywhere = starts - change, np.ones((1, periods))
+    rules: list[Rule] = []
+
+    def add(family: str, key: str, demand: str, matrix: sparse.sparray, limit: ArrayLike, recalls: object) -> None:
+        keys = book.key(key, column) + (f" with rules.in_force[{past}]" if recalls else "")
+        rows = sparse.csr_array(matrix)
+        rows.eliminate_zeros()
+        rules.append(Rule(family, name, f"{keys} ({name} {demand})", rows, np.full(rows.shape[0], limit, float)))
+
+    for key, state, days in (
+        ("min_on_days", True, book.min_on_days[column]),
+        ("min_off_days", False, book.min_off_days[column]),
+    ):
+        demand = f"stays {'on' if state else 'off'} for {days} days"
+        if (span := min(periods, -(-days // interval))) > 1:
+            window = sparse.diags_array([1.0] * span, offsets=range(0, -span, -1), shape=(periods, periods))
+            if state:
+                add(key, key, demand, window @ starts - on, 0.0, False)
+            else:
+                add(key, key, demand, window @ stops + on, 1 - window @ before, was_active)
+        held = np.flatnonzero(book.days_in_state[unit, column] + interval * np.arange(periods) < days)
+        if was_active == state and len(held):
+            add("carried_over", key, demand, -on[held] if state else on[held], -float(state), True)
+
+    allowed, used = book.max_switches[column], book.switches_used[unit, column]
+    if (left := max(0, allowed - used)) < periods:
+        switches = sparse.csr_array(everywhere) @ (starts + stops)
+        demand = f"switches at most {allowed} times"
+        add("max_switches", "max_switches", demand, switches, left - was_active, used or was_active)
+    if any(rule.family != "carried_over" for rule in rules):
+        rules.append(Rule("starts", name, "", sparse.csr_array(change - starts), before))
+
+    allowed, used = book.max_days[column], book.days_used[unit, column]
+    if (left := max(0, allowed - used)) < lengths.sum():
+        add("max_days", "max_days", f"is on for at most {allowed} days", lengths[None] @ on, left, used)
+    return rules
+
+
+def _best_schedule(rules: Sequence[Rule], weights: Floats) -> Bools | None:
+    """The least Σ weights · y over (periods, measures), or None if no schedule keeps the rules."""
+    wished = weights < 0
+    if not rules:
+        return wished
+    matrix = sparse.vstack([rule.matrix for rule in rules], format="csr")
+    limit = np.concatenate([rule.limit for rule in rules])
+    starts = np.diff(wished.astype(float), axis=0, prepend=0).clip(min=0)
+    if (matrix @ np.concatenate([wished.ravel(), starts.ravel()]) <= limit).all():
+        return wished
+    from scipy.optimize import LinearConstraint, milp
+
+    for presolve in (True, False):  # presolve can report infeasibility wrongly
+        found = milp(
+            np.concatenate([1e3 * weights.ravel(), np.zeros(weights.size)]),
+            integrality=np.repeat([1, 0], weights.size),
+            bounds=(0, 1),
+            constraints=LinearConstraint(matrix, ub=limit),
+            options={"mip_rel_gap": 0, "presolve": presolve},
+        )
+        if found.x is not None:
+            return found.x[: weights.size].reshape(weights.shape) > 0.5
+    return None
+
+
+def _conflict(instance: Instance, units: Ints, rules: list[Rule]) -> str:
+    """Leave out each rule in turn, for good if the others still contradict each other."""
+    book = instance.rule_book
+    for statement in dict.fromkeys(rule.statement for rule in rules if rule.statement):
+        others = [rule for rule in rules if rule.statement != statement]
+        if _best_schedule(others, np.zeros(book.fixed.shape[1:])) is None:
+            rules = others
+    members = np.flatnonzero(np.isin(book.unit_of, units))
+    place = listing(instance.ids[member] for member in members)
+    if len(members) > len(units):
+        place += ", where groups act together (rules.groups, rules.group_by)"
+    statements = dict.fromkeys(rule.statement for rule in rules if rule.statement)
+    return f"{' and '.join(statements)} contradict each other for {place}; relax or remove one of them"
+
+
+def _unusable_measures(instance: Instance) -> Iterator[str]:
+    """Measures that can never be in force, because of what they require."""
+    book, names = instance.rule_book, instance.measure_names
+    reported = set()
+    for first, name in enumerate(names):
+        # The keys that lead from this measure to each one that it needs.
+        chains: dict[int, list[str]] = {first: []}
+        for reached in (queue := [first]):
+            for a, b in book.requires:
+                if a == reached and b not in chains:
+                    chains[b] = [*chains[a], f"measures[{a + 1}].requires ({names[a]} requires {names[b]})"]
+                    queue.append(b)
+        causes = [
+            ([*chains[a], *chains[b]], f"measures[{a + 1}].excludes ({names[a]} excludes {names[b]})")
+            for a, b in book.excludes
+            if a in chains and b in chains
+        ]
+        if sum(instance.measures[needed].effect for needed in chains) > MAX_EFFECT:
+            links = [link for chain in chains.values() for link in chain]
+            causes.append((links, "measures.effect (the effects in force add up to at most 0.5)"))
+        for links, cause in causes[:1]:
+            if cause not in reported:
+                reported.add(cause)
+                verdict = "contradict each other" if links else "contradicts itself"
+                statements = " and ".join([*dict.fromkeys(links), cause])
+                yield f"{statements} {verdict}: {name} could never be in force; correct or remove that"
