@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import Event, Thread
 from time import perf_counter
 from typing import TYPE_CHECKING
 
+from rich import box
 from rich.console import Console
+from rich.table import Table
 
 if TYPE_CHECKING:
     from lockdown_opt.problem.result import Progress, Result
@@ -35,6 +37,17 @@ def say(text: str = "", style: str | None = None) -> None:
 def note(text: str) -> None:
     """A line of progress, a warning or an error."""
     err.print(printable(text), soft_wrap=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, numbers: bool = False) -> None:
+    """With `numbers`, the columns after the first are aligned right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, title in enumerate(header):
+        right = numbers and position > 0
+        table.add_column(printable(title), justify="right" if right else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(printable, row))
+    out.print(table)
 
 
 def print_result(result: Result) -> None:

@@ -1,13 +1,10 @@
 """A result in words and small tables, for four districts as for four hundred."""
 
-from collections.abc import Iterable, Sequence
 from datetime import timedelta
 
 import numpy as np
-from rich import box
-from rich.table import Table
 
-from lockdown_opt.cli.display import out, printable, say
+from lockdown_opt.cli.display import print_table, say
 from lockdown_opt.problem.arrays import Bools
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
@@ -43,15 +40,8 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if value == 0 or abs(value) >= 100 else f"{value:.3g}"
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, numbers: bool = False) -> None:
-    """With `numbers`, the columns after the first are aligned right and never cut."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for position, title in enumerate(header):
-        right = numbers and position > 0
-        table.add_column(printable(title), justify="right" if right else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*map(printable, row))
-    out.print(table)
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _verdict(result: Result) -> str:
@@ -143,8 +133,14 @@ def _print_comparison(outcome: Outcome) -> None:
         ["  infections", *(amount(one.infection_cost) for one in outcomes)],
         ["  measures", *(amount(one.measure_cost) for one in outcomes)],
         ["Deaths", *(f"{one.deaths:,.1f}" for one in outcomes)],
-        ["Most deaths a day", *(f"{one.daily_deaths.sum(axis=1).max():,.1f}" for one in outcomes)],
     ]
+    daily = np.array([one.daily_deaths.sum(axis=1) for one in outcomes])
+    rows.append(["Most deaths a day", *(f"{peak:,.1f}" for peak in daily.max(axis=1))])
+    if instance.limits.deaths_per_day is not None and not instance.limits.cover_tail:
+        capped = instance.horizon.planned_days
+        rows.append(
+            [f"  on the capped days 0-{capped - 1}", *(f"{peak:,.1f}" for peak in daily[:, :capped].max(axis=1))]
+        )
     if not all(one.feasible for one in outcomes):
         rows.append(["Limits and rules", *("kept" if one.feasible else "broken" for one in outcomes)])
     mean = f", mean of {len(instance.scenarios)} scenarios" if len(instance.scenarios) > 1 else ""

@@ -37,11 +37,12 @@ def to_dates(texts: Iterable[str], source: str = "table", *, day_first: bool | N
 
     Whether 01/02/2020 begins with the day follows from the other dates, unless `day_first` says so.
     """
-    column = texts if isinstance(texts, pd.Series) else pd.Series(list(texts), dtype=object)
+    column: pd.Series = texts if isinstance(texts, pd.Series) else pd.Series(list(texts), dtype=object)
+    has_rows = isinstance(texts, pd.Series)
     codes, found = pd.factorize(column.astype(str), use_na_sentinel=False)
 
     def where(text: str) -> str:
-        row = f", row {column.index[column.astype(str) == text][0]}" if column is texts else ""
+        row = f", row {column.index[column.astype(str) == text][0]}" if has_rows else ""
         return f"{source}{row}: '{text}'"
 
     orders = (True, False) if day_first is None else (day_first,)

@@ -1,14 +1,17 @@
 """Instance folders: `instance.toml` and the tables that it names."""
 
 import contextlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from lockdown_opt.bundled import INSTANCES
 from lockdown_opt.files import atomic
 from lockdown_opt.files.instance_tables import TABLE_KEYS, read_tables, split_table_keys
 from lockdown_opt.files.text import read_bytes, read_toml
-from lockdown_opt.problem.errors import InputError, suggestion
+from lockdown_opt.problem.errors import InputError, listing, suggestion
 from lockdown_opt.problem.instance import Instance, check_parts
 from lockdown_opt.problem.tables import LAYOUTS
 
@@ -16,6 +19,7 @@ FORMAT = 1
 SETTINGS = "instance.toml"
 GEOMETRY = "districts.geojson"
 IN_RESULT = "instance"  # the subfolder of a result that holds its instance
+TEMPLATE = Path(__file__).with_name("template")
 
 
 def examples() -> list[str]:
@@ -72,8 +76,6 @@ def format_problems(stated: object, newest: int, file: Path) -> list[str]:
 
 def instance_files(instance: Instance) -> dict[str, str]:
     """The text of each file of an instance's folder, with the settings last."""
-    import tomli_w
-
     settings = instance.settings.model_dump(exclude_defaults=True)
     settings["horizon"]["decision_interval"] = instance.horizon.decision_interval
     document: dict[str, Any] = {"format": FORMAT, "name": instance.name, "network": {}, **settings}
@@ -82,7 +84,22 @@ def instance_files(instance: Instance) -> dict[str, str]:
         section, key = TABLE_KEYS[kind]
         document.setdefault(section, {})[key] = f"{kind}.csv"
         files[f"{kind}.csv"] = atomic.csv_text(table)
-    return {**files, SETTINGS: tomli_w.dumps(document)}
+    return {**files, SETTINGS: toml_text(document)}
+
+
+def toml_text(values: Mapping[str, Any], section: str = "") -> str:
+    """With a [[block]] for each entry of a list. Users can add blocks to these, but not to an inline list."""
+    plain, blocks = {}, []
+    for key, value in values.items():
+        if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
+            blocks += [f"\n[[{section}{key}]]\n{toml_text(entry, f'{section}{key}.')}" for entry in value]
+        elif isinstance(value, dict) and key != "measure_effects":
+            blocks.append(f"\n[{section}{key}]\n{toml_text(value, f'{section}{key}.')}")
+        elif isinstance(value, dict):  # its keys are users' names, which may need quotes
+            blocks.append(f"\n[{section}{key}]\n{tomli_w.dumps(value)}")
+        else:
+            plain[key] = value
+    return tomli_w.dumps(plain) + "".join(blocks)
 
 
 def save_instance(instance: Instance, folder: Path) -> None:
@@ -98,6 +115,16 @@ def _own_files(folder: Path) -> set[str]:
         names = split_table_keys(read_toml(folder / SETTINGS))[0]
         return {SETTINGS, *(str(Path(name)) for name in names.values())}
     return set()
+
+
+def copy_instance(source: Path, folder: Path) -> list[str]:
+    """Copy the template's or an example's files with their comments, and return their names."""
+    files = sorted(path for path in source.iterdir() if path.is_file())
+    atomic.check_writable(folder)
+    if taken := [path.name for path in files if (folder / path.name).exists()]:
+        raise InputError(f"{folder}: already has {listing(taken)}; choose another folder")
+    atomic.write_files({folder / path.name: path.read_bytes() for path in files})
+    return [path.name for path in files]
 
 
 def read_geometry(path_or_name: str | Path) -> bytes | None:

@@ -25,7 +25,7 @@ def simulate(
     ] = None,
     out: options.Out = None,
 ) -> None:
-    """Score a given plan on the exact equations, and list the limits and rules that it breaks."""
+    """Score a given plan, and check its limits and rules."""
     from lockdown_opt.cli import display
     from lockdown_opt.files import instances, results
     from lockdown_opt.sird.score import simulate as simulate_plan

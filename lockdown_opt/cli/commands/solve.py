@@ -46,7 +46,7 @@ def solve(
         str | None, typer.Option(metavar="MODEL", help="Plan with effects that wear off: seirhcd or fatigue.")
     ] = None,
 ) -> None:
-    """Find the cheapest plan, and prove how close it is to the best one.
+    """Find the cheapest plan, with a proven gap.
 
     The time limit covers reading and writing too. Ctrl-C writes the best plan so far.
     """

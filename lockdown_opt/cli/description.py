@@ -1,0 +1,148 @@
+"""An instance in words, so that its author can see whether it says what they meant."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import numpy as np
+from pydantic import BaseModel
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackNoConvergence, eigs
+
+from lockdown_opt.cli.display import print_table, say
+from lockdown_opt.cli.summary import amount, counted
+from lockdown_opt.problem.errors import listing
+from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.settings import RunRules
+from lockdown_opt.sird.score import evaluate
+
+DENSE_UP_TO = 500  # districts, for eigenvalues
+
+
+def print_description(instance: Instance) -> None:
+    say(f"{instance.name}: the instance is valid", style="bold")
+    if instance.settings.description:
+        say(instance.settings.description)
+    say()
+    for label, text in _facts(instance):
+        say(f"{label:<11}{text}")
+    say()
+    cost = instance.measure_cost.sum(axis=0)
+    rows = ([m.name, f"{m.effect:g}", amount(daily)] for m, daily in zip(instance.measures, cost, strict=True))
+    print_table(["Measure", "Effect", "Cost a day in all districts"], rows, numbers=True)
+    for title, lines in (("Limits", list(_limits(instance))), ("Rules", list(_rules(instance)))):
+        say(f"\n{title}" if lines else f"\n{title}: none", style="bold")
+        for line in lines:
+            say(f"- {line}")
+    say()
+    for label, plan in (("No measures", Plan.none(instance)), ("Strongest measures", Plan.all(instance))):
+        outcome = evaluate(instance, plan)
+        broken = dict.fromkeys(violation.key for violation in outcome.violations)
+        breaks = f", breaks {listing(broken)}" if broken else ""
+        say(f"{label}: cost {amount(outcome.objective)}, {outcome.deaths:,.1f} deaths{breaks}")
+    for warning in _warnings(instance):
+        say(f"Warning: {warning}")
+
+
+def spectral_radius(matrix: sparse.sparray) -> float:
+    """Of a non-negative matrix. It is the largest among its strongly connected parts."""
+    matrix = sparse.csr_array(matrix, copy=True)
+    matrix.eliminate_zeros()
+    _, part_of = connected_components(matrix, connection="strong")
+    radius = matrix.diagonal().max()
+    for part in np.flatnonzero(np.bincount(part_of) > 1):
+        members = np.flatnonzero(part_of == part)
+        radius = max(radius, _connected_radius(matrix[members][:, members]))
+    return float(radius)
+
+
+def _connected_radius(matrix: sparse.csr_array) -> float:
+    if matrix.shape[0] <= DENSE_UP_TO:
+        return np.linalg.eigvals(matrix.toarray()).real.max()
+    vector = np.ones(matrix.shape[0])
+    try:
+        return eigs(matrix, k=1, which="LR", v0=vector, tol=1e-5, maxiter=300, return_eigenvectors=False)[0].real
+    except ArpackNoConvergence:  # many eigenvalues are almost as large, so the power method comes close
+        for _ in range(1000):
+            vector = (matrix @ vector + vector) / vector.max()
+        return (matrix @ vector).sum() / vector.sum()
+
+
+def _facts(instance: Instance) -> Iterator[tuple[str, str]]:
+    horizon, people, matrix = instance.horizon, instance.population, instance.contact_matrix
+    districts = instance.districts
+    infected, susceptible = districts["infected"].to_numpy(), districts["susceptible"].to_numpy()
+    yield "Size", f"{counted(len(people), 'district')}, {people.sum():,.0f} people, {counted(matrix.nnz, 'contact')}"
+    parts, part_of = connected_components(matrix, connection="weak")
+    sizes = sorted(np.bincount(part_of).tolist(), reverse=True)
+    yield "Network", counted(parts, "connected part") + (f", of {listing(sizes)} districts" if parts > 1 else "")
+    start = horizon.start_date
+    dates = f" ({start + timedelta(1)} to {start + timedelta(horizon.total_days)})" if start else ""
+    every = "day" if horizon.decision_interval == 1 else f"{horizon.decision_interval} days"
+    yield (
+        "Horizon",
+        f"{counted(horizon.total_days, 'day')}{dates}; {horizon.planned_days} planned, decided every {every}",
+    )
+    yield "Decisions", f"{instance.rule_book.unit_count * len(instance.period_days) * len(instance.measures):,} binary"
+    shares = f"{infected @ people / people.sum():.3%} infected, {susceptible @ people / people.sum():.1%} susceptible"
+    yield (
+        "Day 0",
+        f"{infected @ people:,.0f} people infected in {counted(int((infected > 0).sum()), 'district')}; {shares}",
+    )
+
+    recovery = instance.disease.recovery_rate
+    yield "R0", f"{spectral_radius(matrix) / recovery:.2f}, with {1 / recovery:.3g} infectious days on average"
+    now = spectral_radius(sparse.diags_array(susceptible) @ matrix) / recovery
+    left = 1 - 2 * Plan.all(instance).active[0, 0] @ [measure.effect for measure in instance.measures]
+    yield (
+        "R on day 0",
+        f"{now:.2f} without measures and {now * max(0, left):.2f} with the strongest, before any variation",
+    )
+    if extra := [kind for kind in instance.tables if kind not in ("districts", "contacts")]:
+        yield "Tables", ", ".join(extra)
+    if scenarios := instance.settings.scenarios:
+        yield "Scenarios", f"{len(scenarios)}: {listing(scenario.name for scenario in scenarios)}"
+
+
+def _limits(instance: Instance) -> Iterator[str]:
+    yield from _settings(instance.limits, skip="capacity")
+    for capacity in instance.limits.capacity:
+        yield f"capacity: {', '.join(_settings(capacity))}"
+
+
+def _rules(instance: Instance) -> Iterator[str]:
+    rules = instance.rules
+    yield from (f"{key} = {value}" for key in RunRules.model_fields if (value := getattr(rules, key)) is not None)
+    for measure in instance.measures:
+        if own := _settings(measure, skip="name effect cost_per_person closes"):
+            yield f"{measure.name}: {', '.join(own)}"
+    if rules.groups or rules.group_by:
+        yield f"groups: the districts decide as {counted(instance.rule_book.unit_count, 'unit')}"
+    for kind, entries in (("fixed", rules.fixed), ("in_force", rules.in_force)):
+        yield from (f"{kind}: {', '.join(_settings(entry))}" for entry in entries[:5])
+        if len(entries) > 5:
+            yield f"{kind}: {len(entries) - 5:,} more"
+
+
+def _settings(section: BaseModel, skip: str = "") -> list[str]:
+    """The keys that differ from their defaults, as in instance.toml."""
+    texts = []
+    for key, value in section.model_dump(exclude_defaults=True, exclude=set(skip.split())).items():
+        if isinstance(value, tuple):
+            value = f"[{listing(value)}]"
+        elif isinstance(value, bool):
+            value = str(value).lower()
+        texts.append(f"{key} = {value:,.12g}" if isinstance(value, float) else f"{key} = {value}")
+    return texts
+
+
+def _warnings(instance: Instance) -> Iterator[str]:
+    """What is valid, but usually a slip."""
+    if not instance.course.infected.any():
+        yield "nobody is infected on day 0, so there is no epidemic."
+    if (lonely := instance.contact_matrix.diagonal() == 0).any():
+        names = listing(np.array(instance.ids)[lonely])
+        yield f"no infection spreads within {names}: the contacts have no row with it as both district and source."
+    if not Plan.all(instance).active.all():
+        yield "not all measures can be in force together, because of `excludes` or because their effects exceed 0.5."
