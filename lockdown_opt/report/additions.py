@@ -1,0 +1,124 @@
+"""What other commands add to a result folder: the scorecard, the frontier and the value of each run."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lockdown_opt.files.tables import match_ids, read_table, to_numbers
+from lockdown_opt.problem.errors import InputError, listing
+from lockdown_opt.problem.instance import Instance
+from lockdown_opt.report import words
+from lockdown_opt.report.comparison import POLICIES
+from lockdown_opt.report.tables import Table
+
+_MOST_RUNS = 14
+
+
+class Addition(NamedTuple):
+    file: str  # in the result folder
+    command: str  # that writes it
+    texts: tuple[str, ...]
+    numbers: tuple[str, ...]
+    optional_texts: tuple[str, ...] = ()
+    optional_numbers: tuple[str, ...] = ()
+
+
+ADDITIONS = {
+    "scorecard": Addition(
+        "scorecard.csv",
+        "replay",
+        ("policy", "model"),
+        ("deaths",),
+        ("economic_loss_unit",),
+        ("deaths_low", "deaths_high", "peak_load", "compliance", "compliance_lowest", "economic_loss"),
+    ),
+    "frontier": Addition("frontier/frontier.csv", "frontier", (), ("deaths", "measure_cost"), (), ("gap",)),
+    "runs": Addition(
+        "runs.csv", "explain", ("district", "measure"), ("first_day", "last_day", "cost_change", "deaths_change")
+    ),
+}
+
+
+def read_addition(kind: str, folder: Path) -> pd.DataFrame | None:
+    addition = ADDITIONS[kind]
+    if not (file := folder / addition.file).is_file():
+        return None
+    numbers = (*addition.numbers, *addition.optional_numbers)
+    table = read_table(file, (*addition.texts, *addition.optional_texts, *numbers))
+    if kind == "runs" and "cost_change" not in table:  # a schedule of the user's own
+        return None
+    present = [name for name in numbers if name in table]
+    table[present] = to_numbers(table, present)
+    return table
+
+
+def completed(kind: str, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that have their figures, with every optional column, empty where the table lacks it."""
+    addition, source = ADDITIONS[kind], table.attrs.get("source", kind)
+    if missing := [name for name in (*addition.texts, *addition.numbers) if name not in table]:
+        raise InputError(f"{source}: has no column {listing(missing)}; run '{addition.command}' again, or remove it")
+    table = table.copy()
+    for name in (*addition.texts, *addition.optional_texts):
+        table[name] = table[name].fillna("").astype(str) if name in table else ""
+    for name in (*addition.numbers, *addition.optional_numbers):
+        table[name] = pd.to_numeric(table[name], errors="coerce").astype(float) if name in table else np.nan
+    return table[np.isfinite(table[list(addition.numbers)]).all(axis=1)]
+
+
+def scorecard_table(scorecard: pd.DataFrame) -> Table:
+    rows = []
+    for model, scores in scorecard.groupby("model", sort=False):
+        for position, score in enumerate(scores.itertuples()):
+            deaths = words.number(score.deaths)
+            if score.deaths_high > score.deaths_low:
+                deaths += f"\n{words.number(score.deaths_low)}–{words.number(score.deaths_high)}"
+            rows.append(
+                [
+                    "" if position else model_name(model),
+                    POLICIES.get(score.policy, score.policy),
+                    deaths,
+                    words.number(score.peak_load),
+                    words.percent(score.compliance),
+                    words.percent(score.compliance_lowest),
+                    words.amount(score.economic_loss),
+                ]
+            )
+    headers = ["Model", "Policy", "Deaths", "Peak load", "Mean compliance", "Lowest compliance", "Economic loss"]
+    return Table(headers, rows, range(2, 7))
+
+
+def model_name(model: str) -> str:
+    return model.upper() if model in ("sird", "seirhcd", "bth", "daedalus") else words.capital(model)
+
+
+def frontier_table(frontier: pd.DataFrame) -> Table:
+    """From the cheapest plan on, with the price of each further life."""
+    points = frontier.sort_values(["measure_cost", "deaths"])
+    saved = -points["deaths"].diff()
+    price = (points["measure_cost"].diff() / saved).where(saved > 1e-9)
+    rows = [
+        [str(number), words.amount(point.measure_cost), words.number(point.deaths), words.amount(cost), gap]
+        for number, (point, cost, gap) in enumerate(
+            zip(points.itertuples(), price, map(words.gap, points["gap"]), strict=True), 1
+        )
+    ]
+    return Table(["Plan", "Cost of measures", "Deaths", "Cost per life saved", "Proven gap"], rows, range(1, 5))
+
+
+def runs_table(instance: Instance, runs: pd.DataFrame) -> Table:
+    """The runs that save the most lives."""
+    calendar = words.Calendar.of(instance)
+    runs = runs.assign(district=match_ids(runs["district"], instance.ids))
+    rows = [
+        [
+            words.place_name(instance, run.district),
+            words.capital(run.measure.replace("_", " ")),
+            calendar.span(int(run.first_day), int(run.last_day)),
+            ("+" if run.deaths_change > 0 else "") + words.number(run.deaths_change),
+            ("+" if run.cost_change > 0 else "") + words.amount(run.cost_change),
+        ]
+        for run in runs.nlargest(_MOST_RUNS, "deaths_change").itertuples()
+    ]
+    return Table(["District", "Measure", "In force", "Deaths without it", "Total cost without it"], rows, range(3, 5))

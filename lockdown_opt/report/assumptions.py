@@ -1,0 +1,160 @@
+"""Everything that the figures rest on, and what the model cannot tell."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.settings import Capacity, RunRules
+from lockdown_opt.report import words
+from lockdown_opt.report.tables import Table
+
+BLIND_SPOTS = (
+    (
+        "What will happen.",
+        "The curves are what the equations give for these inputs, not a forecast. The effects of measures and the "
+        "number of unreported cases are uncertain, and small errors in transmission grow quickly.",
+    ),
+    (
+        "What a life or a school day is worth.",
+        "The prices are inputs, and other prices give another plan. A death has no price of its own. Harm to "
+        "education, mental health and rights counts only as far as it is in the cost of a measure.",
+    ),
+    (
+        "Who bears the burden.",
+        "Everyone in a district is alike. There are no ages, households or care homes, and nothing makes the plan "
+        "fair between districts. Whether it is lawful and can be enforced is not examined.",
+    ),
+    (
+        "How people respond.",
+        "Measures act at once and with the stated effect. Nobody grows careful unasked, tires of the rules beyond "
+        "what the inputs say, or crosses a border to avoid them.",
+    ),
+    (
+        "Delay and chance.",
+        "There is no incubation time, no loss of immunity and no infection from outside. Deaths come with no delay "
+        "in hospital. Small outbreaks never die out by luck.",
+    ),
+    ("What comes afterwards.", "Infections and deaths after the last day are not counted."),
+)
+_VARYING = {
+    "transmission": "transmission",
+    "effects": "the effects of measures",
+    "adherence": "adherence to measures",
+    "vaccinations": "vaccinations",
+}
+
+
+def facts(instance: Instance) -> Iterator[tuple[str, list[str]]]:
+    """Each topic, with its sentences."""
+    calendar, horizon, disease = words.Calendar.of(instance), instance.horizon, instance.disease
+    table, people = instance.districts, instance.population
+    infected, immune = table["infected"] @ people, np.maximum(0, 1 - table["infected"] - table["susceptible"]) @ people
+    start = f"On {calendar.day(0)}, {words.number(infected)} are infected and {words.number(round(immune))} immune."
+    yield "People", [f"{words.number(people.sum())} in {words.counted(len(people), 'district')}.", start]
+
+    contacts = instance.contact_matrix.sum(axis=1) @ people / people.sum() / disease.recovery_rate
+    yield (
+        "Disease",
+        [
+            f"An infection lasts {words.number(1 / disease.recovery_rate)} days on average, and "
+            f"{words.percent(disease.fatality)} of infections end in death.",
+            f"With no measures and no immunity, one case causes {contacts:,.2f} more on average.",
+        ],
+    )
+    every = "every day" if horizon.decision_interval == 1 else f"every {horizon.decision_interval} days"
+    period = [f"The schedule runs {calendar.during(1, horizon.planned_days)}, and may change {every}."]
+    if horizon.total_days > horizon.planned_days:
+        period.append(
+            f"In the tail, {calendar.during(horizon.planned_days + 1, horizon.total_days)}, each measure applies at "
+            "one share of its strength and cost in all districts."
+        )
+    yield "Period", period
+    prices = [f"Each infected person costs {words.number(instance.costs.infected_per_day)} a day."]
+    if instance.costs.infected_at_end:
+        prices.append(f"Each one still infected at the end costs {words.number(instance.costs.infected_at_end)} more.")
+    yield "Prices", [*prices, "All costs are in the currency of these prices."]
+    yield "Limits", list(_limits(instance)) or ["None."]
+    yield "Rules", list(_rules(instance)) or ["None: each district decides on each measure by itself."]
+    if varying := [text for kind, text in _VARYING.items() if kind in instance.tables]:
+        yield "Over time", [f"Tables give {words.joined(varying)} by day."]
+
+
+def measure_table(instance: Instance) -> Table:
+    rows = []
+    for column, (measure, name) in enumerate(zip(instance.measures, words.measure_words(instance), strict=True)):
+        rules = list(_run_rules(measure))
+        rules += [f"only with {other.replace('_', ' ')}" for other in measure.requires]
+        rules += [f"never with {other.replace('_', ' ')}" for other in measure.excludes]
+        cost = instance.measure_cost[:, column].sum()
+        per_person = words.number(cost / instance.population.sum())
+        rows.append([words.capital(name), words.percent(2 * measure.effect), per_person, words.amount(cost)])
+        rows[-1].append("\n".join(rules))
+    headers = ["Measure", "Cut in contacts, if everywhere", "Cost per person a day", "Cost a day, if everywhere"]
+    if any(row[-1] for row in rows):
+        return Table([*headers, "Own rules"], rows, range(1, 4))
+    return Table(headers, [row[:-1] for row in rows], range(1, 4))
+
+
+def _limits(instance: Instance) -> Iterator[str]:
+    limits = instance.limits
+    amounts = (
+        (limits.deaths_per_day, "deaths a day"),
+        (limits.total_deaths, "deaths in all"),
+        (limits.incidence, "new infections per 100,000 in 7 days, in each district"),
+        (limits.budget, "spent on measures"),
+    )
+    yield from (f"At most {words.amount(value)} {what}." for value, what in amounts if value is not None)
+    if limits.end_prevalence is not None:
+        yield f"At most {words.percent(limits.end_prevalence)} of the population infected on the last day."
+    yield from (_capacity(instance, capacity) for capacity in limits.capacity)
+    daily = limits.deaths_per_day is not None or limits.incidence is not None or limits.capacity
+    if daily and instance.horizon.total_days > instance.horizon.planned_days:
+        yield "Daily limits hold in the tail too." if limits.cover_tail else "Daily limits do not hold in the tail."
+
+
+def _capacity(instance: Instance, capacity: Capacity) -> str:
+    if capacity.beds_per_100k is not None:
+        beds = f"{words.number(capacity.beds_per_100k)} per 100,000 people"
+    else:
+        beds = "as listed by district" if capacity.beds is None else words.number(capacity.beds)
+    where = ("shared by " if capacity.pooled else "in each of ") + _districts(instance, capacity.districts)
+    return f"{words.capital(capacity.name)} beds: {beds}, {where}; {words.percent(capacity.share)} of cases need one."
+
+
+def _districts(instance: Instance, ids: tuple[str, ...] | None) -> str:
+    return "the districts" if ids is None else words.joined((words.place_name(instance, key) for key in ids), 4)
+
+
+def _run_rules(rules: RunRules) -> Iterator[str]:
+    for value, phrase, noun in (
+        (rules.min_on_days, "stays on for at least", "day"),
+        (rules.min_off_days, "stays off for at least", "day"),
+        (rules.max_switches, "is switched at most", "time"),
+        (rules.max_days, "is in force on at most", "day"),
+    ):
+        if value is not None:
+            yield f"{phrase} {words.counted(value, noun)}"
+
+
+def _rules(instance: Instance, most: int = 6) -> Iterator[str]:
+    rules, calendar, planned = instance.rules, words.Calendar.of(instance), instance.horizon.planned_days
+    if runs := words.joined(_run_rules(rules)):
+        yield f"A measure {runs}."
+    if any(measure.requires or measure.excludes or any(_run_rules(measure)) for measure in instance.measures):
+        yield "Some measures have rules of their own, which are listed with them."
+    if rules.group_by:
+        yield f"Districts with the same “{rules.group_by}” act together."
+    if rules.groups:
+        yield f"Districts act together within {words.joined(group.name for group in rules.groups)}."
+    for fixed in rules.fixed[:most]:
+        when = calendar.during(fixed.first_day, min(fixed.last_day or planned, planned))
+        state = "imposed" if fixed.active else "forbidden"
+        name = words.capital(fixed.measure.replace("_", " "))
+        yield f"{name} is {state} in {_districts(instance, fixed.districts)} {when}."
+    if len(rules.fixed) > most:
+        yield f"Further fixed decisions: {len(rules.fixed) - most:,}."
+    before = instance.rule_book.was_active[instance.rule_book.unit_of].sum(axis=0)
+    names = zip(words.measure_words(instance), before.tolist(), strict=True)
+    if in_force := [f"{name} in {words.counted(count, 'district')}" for name, count in names if count]:
+        yield f"Already in force on {calendar.day(0)}: {words.joined(in_force)}."

@@ -1,0 +1,1 @@
+"""Where the districts are, and what colours them on each day."""

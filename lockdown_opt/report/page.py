@@ -1,0 +1,169 @@
+"""The HTML page: gathers the words, charts and tables, and fills the template."""
+
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from lockdown_opt import __version__
+from lockdown_opt.files import atomic, load_result
+from lockdown_opt.files.instances import GEOMETRY, IN_RESULT
+from lockdown_opt.problem.errors import InputError
+from lockdown_opt.problem.result import Outcome, Result
+from lockdown_opt.report import additions, assumptions, tables, words
+from lockdown_opt.report.comparison import limit_views, policies
+from lockdown_opt.report.maps.geography import geography_of
+from lockdown_opt.report.maps.slider import slider_map
+from lockdown_opt.report.opening import opening
+from lockdown_opt.report.plots import costs, curves, schedule, studies, style
+
+REPORT = "report.html"
+
+
+class Chart(NamedTuple):
+    label: str
+    svg: Markup
+
+
+def write_report(
+    result: Result | str | Path,
+    path: str | Path | None = None,
+    *,
+    geojson: str | Path | None = None,
+    geojson_id: str | None = None,
+    scorecard: pd.DataFrame | None = None,
+    frontier: pd.DataFrame | None = None,
+    runs: pd.DataFrame | None = None,
+) -> Path:
+    """Write one self-contained HTML page about a `Result` or a result folder, and return its path.
+
+    A folder brings its own boundaries, scorecard, frontier and runs, unless they are given here, and
+    `path` defaults to report.html in it. `geojson_id` names the features' property that holds the ids.
+    """
+    folder = None
+    if not isinstance(result, Result):
+        folder, result = result_folder(result), load_result(result)
+    if path is None and folder is None:
+        raise InputError("path: is missing; say where the page goes, as in write_report(result, 'report.html')")
+    target = Path(path) if path is not None else Path(folder or "") / REPORT
+    given = {"scorecard": scorecard, "frontier": frontier, "runs": runs}
+    atomic.write_text(target, render(result, folder, geojson, geojson_id, given))
+    return target
+
+
+def result_folder(path: str | Path) -> Path:
+    """A result may also be named by its summary.json."""
+    return Path(path).parent if Path(path).is_file() else Path(path)
+
+
+def render(
+    result: Result,
+    folder: Path | None = None,
+    geojson: str | Path | None = None,
+    geojson_id: str | None = None,
+    given: dict[str, pd.DataFrame | None] | None = None,
+) -> str:
+    instance, charts = result.instance, _Charts()
+    if geojson is None and folder is not None and (folder / IN_RESULT / GEOMETRY).is_file():
+        geojson = folder / IN_RESULT / GEOMETRY
+    if geojson is None and geojson_id is not None:
+        raise InputError("--geojson-id: there is no GeoJSON file for it; add --geojson, or remove the option")
+    added = {}
+    for kind in additions.ADDITIONS:
+        table = (given or {}).get(kind)
+        if table is None and folder is not None:
+            table = additions.read_addition(kind, folder)
+        if table is not None and len(table := additions.completed(kind, table)):
+            added[kind] = table
+
+    content: dict[str, Any] = {}
+    outcomes = policies(result)
+    views = list(limit_views(instance, outcomes))
+    if outcome := result.outcome:
+        content |= {
+            "map": slider_map(outcome, geography_of(instance, geojson, geojson_id)),
+            "schedule": _schedule(outcome, charts),
+            "limit_table": tables.limit_table(outcome, views),
+            "scenario_table": tables.scenario_table(outcome) if instance.settings.scenarios else None,
+            "cost_charts": charts.of_panels(costs.cost_panels(outcomes)),
+            "gap_charts": charts.of_panels(costs.gap_panels(result)),
+        }
+    content |= {
+        "opening": opening(result, outcomes, views),
+        "epidemic_charts": charts.of_panels(curves.epidemic_panels(instance, outcomes)),
+        "limit_charts": charts.of_panels([curves.limit_panel(instance, view) for view in views]),
+        "cost_table": tables.cost_table(outcomes),
+        "all_is_partial": not outcomes["all"].plan.active.all(),
+        "facts": [(topic, " ".join(sentences)) for topic, sentences in assumptions.facts(instance)],
+        "measure_table": assumptions.measure_table(instance),
+        "blind_spots": assumptions.BLIND_SPOTS,
+        **_additions(result, added, charts),
+    }
+    template = _environment().get_template("page.html")
+    calendar = words.Calendar.of(instance)
+    return template.render(content, result=result, instance=instance, calendar=calendar)
+
+
+class _Charts:
+    """Turns figures into elements of one page."""
+
+    def __init__(self) -> None:
+        self._numbers = count(1)
+
+    def of_figure(self, figure: Figure) -> Chart:
+        label = "; ".join(filter(None, (axes.get_title("left") for axes in figure.axes)))
+        # Safe as markup: it is serialised XML, in which all text is escaped.
+        return Chart(label, Markup(style.inline_svg(figure, f"chart{next(self._numbers)}-")))
+
+    def of_panels(self, panels: Sequence[style.Panel]) -> list[Chart]:
+        return [self.of_figure(style.figure_of([panel])) for panel in panels]
+
+
+def _schedule(outcome: Outcome, charts: _Charts) -> dict[str, Any]:
+    """Measures stand side by side on a page, and one under the other on a phone."""
+
+    def layout(size: int, width: float) -> list[Chart]:
+        blocks = schedule.measure_blocks(outcome, size)
+        return [charts.of_figure(schedule.schedule_figure(outcome, block, len(blocks[0]), width)) for block in blocks]
+
+    return {
+        "wide": layout(schedule.SIDE_BY_SIDE, 2 * style.PANEL_WIDTH),
+        "narrow": layout(1, style.PANEL_WIDTH),
+        "table": tables.district_table(outcome),
+        "named": len(outcome.instance.ids) <= schedule.NAMED_ROWS,
+    }
+
+
+def _additions(result: Result, added: dict[str, pd.DataFrame], charts: _Charts) -> dict[str, Any]:
+    content: dict[str, Any] = dict.fromkeys(additions.ADDITIONS)
+    if (scorecard := added.get("scorecard")) is not None:
+        content["scorecard"] = {
+            "charts": charts.of_panels(studies.scorecard_panels(scorecard)),
+            "table": additions.scorecard_table(scorecard),
+        }
+    if (frontier := added.get("frontier")) is not None:
+        content["frontier"] = {
+            "chart": charts.of_panels([studies.frontier_panel(frontier, result.outcome)])[0],
+            "table": additions.frontier_table(frontier),
+        }
+    if (runs := added.get("runs")) is not None:
+        content["runs"] = {"table": additions.runs_table(result.instance, runs), "count": len(runs)}
+    return content
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"words": words, "version": __version__, "blue": style.BLUE}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment
