@@ -4,12 +4,16 @@ from datetime import date
 from typing import Any
 
 R0 = 1.8
+PREVALENCE = 0.0012
 RECOVERY_RATE = 0.1
 FATALITY = 0.01
 PLANNED_DAYS = 84
 TAIL_DAYS = 28
 DECISION_INTERVAL = 7
 REPORTING_RATE = 1 / 3
+WINDOW_DAYS = 14
+FORECAST_DAYS = 14
+SCENARIOS = 10
 
 
 def starting_settings(

@@ -13,7 +13,6 @@ from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.size import MAX_CONTACTS, MAX_DISTRICTS
 
-PREVALENCE = 0.0012
 EVER_INFECTED = 10  # for each person who is infected on day 0
 
 RAW_DAY_ZERO = date(2020, 10, 15)
@@ -28,7 +27,7 @@ def generate(
     seed: int = 0,
     *,
     r0: float = defaults.R0,
-    prevalence: float = PREVALENCE,
+    prevalence: float = defaults.PREVALENCE,
     planned_days: int | None = None,
     total_days: int | None = None,
     decision_interval: int = defaults.DECISION_INTERVAL,
@@ -53,7 +52,12 @@ def generate(
 
 
 def raw_tables(
-    districts: int, contacts: int = 50, seed: int = 0, *, r0: float = defaults.R0, prevalence: float = PREVALENCE
+    districts: int,
+    contacts: int = 50,
+    seed: int = 0,
+    *,
+    r0: float = defaults.R0,
+    prevalence: float = defaults.PREVALENCE,
 ) -> dict[str, pd.DataFrame]:
     """The districts, commuters and reported cases of the same country, by name of the file.
 

@@ -1,0 +1,136 @@
+"""`lockdown-opt import`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lockdown_opt.cli import network_options as shared
+from lockdown_opt.cli.network_options import column
+from lockdown_opt.networks import defaults
+
+
+class Rows(StrEnum):
+    origin = "origin"
+    destination = "destination"
+
+
+def register(app: typer.Typer) -> None:
+    app.command("import")(import_)
+
+
+def import_(
+    districts: Annotated[str, typer.Option(metavar="FILE", help="An id and a population for each district.")],
+    commuters: Annotated[
+        list[str], typer.Option(metavar="FILE", help="Origin, destination and count, or a matrix. Repeatable.")
+    ],
+    cases: Annotated[str, typer.Option(metavar="FILE", help="Reported cases: long or wide, new or cumulative.")],
+    date: Annotated[
+        str | None, typer.Option("--date", metavar="DATE", help="Day 0.", show_default="the last date of the cases")
+    ] = None,
+    region: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A state, a district, an id prefix or COLUMN=VALUE. Repeatable."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="DIR", help="The instance folder.", show_default="REGION-DATE")
+    ] = None,
+    geojson: Annotated[Path | None, typer.Option(metavar="FILE", help="Boundaries, for the report's map.")] = None,
+    reporting_rate: Annotated[
+        float, typer.Option(metavar="SHARE", help="Of infections, that are reported.", show_default="1/3")
+    ] = defaults.REPORTING_RATE,
+    r0: shared.R0 = defaults.R0,
+    recovery_rate: Annotated[float, typer.Option(metavar="RATE", help="Per day.")] = defaults.RECOVERY_RATE,
+    fatality: Annotated[float, typer.Option(metavar="SHARE", help="Of infections.")] = defaults.FATALITY,
+    planned_days: shared.PlannedDays = None,
+    total_days: shared.TotalDays = None,
+    decision_interval: shared.DecisionInterval = defaults.DECISION_INTERVAL,
+    id_column: Annotated[str | None, column("Districts: the id.")] = None,
+    name_column: Annotated[str | None, column("Districts: the name.")] = None,
+    population_column: Annotated[str | None, column("Districts: the population.")] = None,
+    state_column: Annotated[str | None, column("Districts: the state.")] = None,
+    id_width: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=30, help="Districts: pad ids with zeros to N digits; 0: never."),
+    ] = None,
+    origin_column: Annotated[str | None, column("Commuters: where they live.")] = None,
+    destination_column: Annotated[str | None, column("Commuters: where they work.")] = None,
+    count_column: Annotated[str | None, column("Commuters: how many.")] = None,
+    matrix_rows: Annotated[Rows | None, typer.Option(help="Commuters: what a row of a matrix stands for.")] = None,
+    date_column: shared.DateColumn = None,
+    case_id_column: shared.CaseIdColumn = None,
+    cases_column: shared.CasesColumn = None,
+    cumulative: shared.Cumulative = None,
+    geojson_id: Annotated[str | None, column("GeoJSON: the property with the id.")] = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.DecimalMark = None,
+) -> None:
+    """Build an instance from tables of districts, commuters and reported cases.
+
+    Tables may be CSV, TSV or xlsx. Layouts and columns are recognised, and printed; options override them.
+    """
+    import re
+    import shlex
+
+    import pandas as pd
+
+    from lockdown_opt.cli.display import note, say
+    from lockdown_opt.files import atomic
+    from lockdown_opt.files.instances import GEOMETRY
+    from lockdown_opt.networks import folders
+    from lockdown_opt.networks.importer import import_tables
+    from lockdown_opt.networks.raw.reading import Hints
+    from lockdown_opt.problem.errors import listing
+
+    hints = Hints(
+        id_column=id_column,
+        name_column=name_column,
+        population_column=population_column,
+        state_column=state_column,
+        id_width=id_width,
+        origin_column=origin_column,
+        destination_column=destination_column,
+        count_column=count_column,
+        matrix_rows=matrix_rows,
+        date_column=date_column,
+        case_id_column=case_id_column,
+        cases_column=cases_column,
+        cumulative=cumulative,
+        encoding=encoding,
+        decimal=decimal,
+    )
+    imported = import_tables(
+        districts,
+        commuters,
+        cases,
+        day=shared.day_of(date),
+        regions=region or (),
+        reporting_rate=reporting_rate,
+        r0=r0,
+        hints=hints,
+        settings=defaults.starting_settings(planned_days, total_days, decision_interval, recovery_rate, fatality),
+    )
+    instance, notes = imported.instance, imported.notes
+    extras = folders.case_files(imported.cases, reporting_rate)
+    if notes.unmatched:
+        extras[folders.UNMATCHED] = atomic.csv_text(pd.DataFrame(notes.unmatched, columns=["file", "id"]))
+    if geojson is not None:
+        from lockdown_opt.cli.boundaries import cut_geojson
+
+        collection, missing = cut_geojson(geojson, instance, geojson_id)
+        extras[GEOMETRY] = folders.geojson_text(collection)
+        if missing:
+            notes.warnings.append(f"{geojson}: has no boundary for {listing(missing, 20)}")
+    folder = out or Path(re.sub(r"[^\w-]+", "-", instance.name).strip("-")[:100])
+    folders.save_with(instance, folder, extras, [districts, *commuters, cases, *filter(None, [geojson])])
+
+    for line in [*notes.readings, *(f"Warning: {warning}" for warning in notes.warnings)]:
+        note(line)
+    people, infected = instance.population.sum(), instance.population @ instance.course.infected[0]
+    say(f"{instance.name}: {len(instance.ids):,} districts, {people:,.0f} people", style="bold")
+    say(f"{imported.commuters:,.0f} commuters between them.")
+    say(f"{infected:,.0f} infected on {instance.horizon.start_date}, if {reporting_rate:.0%} are reported.")
+    say(f"Assumed: R0 = {r0:g}, which calibrate fits, and the measures and costs in instance.toml.")
+    say(f"Written to {folder}" + f" ({folders.UNMATCHED} lists the ids that were left out)" * bool(notes.unmatched))
+    say(f"Next: lockdown-opt calibrate {shlex.quote(str(folder))}")
