@@ -1,17 +1,20 @@
 """What other commands add to a result folder: the scorecard, the frontier and the value of each run."""
 
+from math import isclose
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.files.results import SUMMARY, load_result
 from lockdown_opt.files.tables import match_ids, read_table, to_numbers
 from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.result import Result
+from lockdown_opt.problem.tables import as_text
 from lockdown_opt.report import words
-from lockdown_opt.report.comparison import POLICIES
-from lockdown_opt.report.tables import Table
+from lockdown_opt.report.tables import Table, status
 
 _MOST_RUNS = 14
 
@@ -31,12 +34,19 @@ ADDITIONS = {
         "replay",
         ("policy", "model"),
         ("deaths",),
-        ("economic_loss_unit",),
-        ("deaths_low", "deaths_high", "peak_load", "compliance", "compliance_lowest", "economic_loss"),
+        ("peak_load_unit", "economic_loss_unit", "limits_kept", "caveat"),
+        (
+            *("deaths_low", "deaths_high", "peak_load", "compliance", "compliance_lowest", "economic_loss"),
+            *("chance_broken", "broken_from_day"),
+        ),
     ),
     "frontier": Addition("frontier/frontier.csv", "frontier", (), ("deaths", "measure_cost"), (), ("gap",)),
     "runs": Addition(
-        "runs.csv", "explain", ("district", "measure"), ("first_day", "last_day", "cost_change", "deaths_change")
+        "runs.csv",
+        "explain",
+        ("district", "measure"),
+        ("first_day", "last_day", "cost_change", "deaths_change"),
+        ("broken",),
     ),
 }
 
@@ -61,36 +71,10 @@ def completed(kind: str, table: pd.DataFrame) -> pd.DataFrame:
         raise InputError(f"{source}: has no column {listing(missing)}; run '{addition.command}' again, or remove it")
     table = table.copy()
     for name in (*addition.texts, *addition.optional_texts):
-        table[name] = table[name].fillna("").astype(str) if name in table else ""
+        table[name] = as_text(table[name]) if name in table else ""
     for name in (*addition.numbers, *addition.optional_numbers):
         table[name] = pd.to_numeric(table[name], errors="coerce").astype(float) if name in table else np.nan
     return table[np.isfinite(table[list(addition.numbers)]).all(axis=1)]
-
-
-def scorecard_table(scorecard: pd.DataFrame) -> Table:
-    rows = []
-    for model, scores in scorecard.groupby("model", sort=False):
-        for position, score in enumerate(scores.itertuples()):
-            deaths = words.number(score.deaths)
-            if score.deaths_high > score.deaths_low:
-                deaths += f"\n{words.number(score.deaths_low)}–{words.number(score.deaths_high)}"
-            rows.append(
-                [
-                    "" if position else model_name(model),
-                    POLICIES.get(score.policy, score.policy),
-                    deaths,
-                    words.number(score.peak_load),
-                    words.percent(score.compliance),
-                    words.percent(score.compliance_lowest),
-                    words.amount(score.economic_loss),
-                ]
-            )
-    headers = ["Model", "Policy", "Deaths", "Peak load", "Mean compliance", "Lowest compliance", "Economic loss"]
-    return Table(headers, rows, range(2, 7))
-
-
-def model_name(model: str) -> str:
-    return model.upper() if model in ("sird", "seirhcd", "bth", "daedalus") else words.capital(model)
 
 
 def frontier_table(frontier: pd.DataFrame) -> Table:
@@ -118,7 +102,24 @@ def runs_table(instance: Instance, runs: pd.DataFrame) -> Table:
             calendar.span(int(run.first_day), int(run.last_day)),
             ("+" if run.deaths_change > 0 else "") + words.number(run.deaths_change),
             ("+" if run.cost_change > 0 else "") + words.amount(run.cost_change),
+            status(not run.broken),
         ]
         for run in runs.nlargest(_MOST_RUNS, "deaths_change").itertuples()
     ]
-    return Table(["District", "Measure", "In force", "Deaths without it", "Total cost without it"], rows, range(3, 5))
+    headers = ["District", "Measure", "In force", "Deaths without it", "Total cost without it", "Limits without it"]
+    return Table(headers, rows, range(3, 5)).without_last_column(not len(instance.limit_rows))
+
+
+def uniform_rival(result: Result, folder: Path) -> str:
+    """A sentence on the best plan that treats all districts alike, if `explain` found one for this very plan."""
+    if not result.objective or not (folder / "uniform" / SUMMARY).is_file():
+        return ""
+    rival = load_result(folder / "uniform")
+    compared_with = rival.details.get("compared_with")
+    if not (rival.outcome and compared_with and isclose(compared_with, result.objective)):
+        return ""
+    comparison = words.against(result.objective, rival.outcome.objective)
+    return (
+        f"The best plan found that treats all districts alike costs {words.amount(rival.objective)}, with "
+        f"{words.number(rival.deaths)} deaths. This plan costs {comparison} that."
+    )

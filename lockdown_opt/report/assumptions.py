@@ -88,12 +88,10 @@ def measure_table(instance: Instance) -> Table:
         rules += [f"never with {other.replace('_', ' ')}" for other in measure.excludes]
         cost = instance.measure_cost[:, column].sum()
         per_person = words.number(cost / instance.population.sum())
-        rows.append([words.capital(name), words.percent(2 * measure.effect), per_person, words.amount(cost)])
-        rows[-1].append("\n".join(rules))
+        cut = words.percent(2 * measure.effect)
+        rows.append([words.capital(name), cut, per_person, words.amount(cost), "\n".join(rules)])
     headers = ["Measure", "Cut in contacts, if everywhere", "Cost per person a day", "Cost a day, if everywhere"]
-    if any(row[-1] for row in rows):
-        return Table([*headers, "Own rules"], rows, range(1, 4))
-    return Table(headers, [row[:-1] for row in rows], range(1, 4))
+    return Table([*headers, "Own rules"], rows, range(1, 4)).without_last_column(not any(row[-1] for row in rows))
 
 
 def _limits(instance: Instance) -> Iterator[str]:

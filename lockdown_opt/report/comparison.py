@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lockdown_opt.problem.arrays import Floats, Ints
+from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.limits import death_weights
@@ -19,7 +19,7 @@ POLICIES = {"plan": "This plan", "none": "No measures", "all": "All measures", "
 _TITLES = {
     "limits.deaths_per_day": "Deaths a day",
     "limits.total_deaths": "Deaths in all",
-    "limits.end_prevalence": "Percent infected at the end",
+    "limits.end_prevalence": "Percent of people infected",
     "limits.incidence": "7-day incidence per 100,000",
     "limits.budget": "Spending on measures",
 }
@@ -30,6 +30,10 @@ def policies(result: Result) -> dict[str, Outcome]:
     instance = result.instance
     baselines = {"none": evaluate(instance, Plan.none(instance)), "all": evaluate(instance, Plan.all(instance))}
     return {"plan": result.outcome, **baselines} if result.outcome else baselines
+
+
+def has_limits(instance: Instance) -> bool:
+    return len(instance.limit_rows) > 0 or instance.limits.budget is not None
 
 
 def planned_outcome(result: Result) -> Outcome:
@@ -55,25 +59,26 @@ class LimitView:
     places: tuple[str, ...]  # names; "" for the whole network
     limits: Floats  # (places,)
     days: Ints  # on which there are values
+    holds: Bools  # (days,): whether the limit applies
     values: dict[str, Floats]  # by policy: (days, places), in the worst scenario
-    at_end: bool = False  # only the last day counts
 
     def load(self, policy: str) -> Floats:
         """The values as shares of their limits. Anything above a limit of zero is infinite."""
         values = self.values[policy]
         return np.divide(values, self.limits, out=np.where(values > 0, np.inf, 0.0), where=self.limits > 0)
 
-    def worst(self, policy: str) -> tuple[float, float, int, str]:
-        """The value, limit, day and place where a policy comes closest to the limit or is furthest above it."""
-        first = len(self.days) - 1 if self.at_end else 0
-        load, values = self.load(policy)[first:], self.values[policy][first:]
+    def worst(self, policy: str, among: Bools | None = None) -> tuple[float, float, int, str]:
+        """The value, limit, day and place of the highest load, by default among the days when the limit holds."""
+        among = self.holds if among is None else among
+        load, values = self.load(policy)[among], self.values[policy][among]
         row, column = np.unravel_index(np.where(load == load.max(), values, -1).argmax(), load.shape)
-        return float(values[row, column]), float(self.limits[column]), int(self.days[first + row]), self.places[column]
+        return float(values[row, column]), float(self.limits[column]), int(self.days[among][row]), self.places[column]
 
 
 def limit_views(instance: Instance, outcomes: dict[str, Outcome]) -> Iterator[LimitView]:
-    """Daily limits are read from the same rows that the solvers keep. Totals are shown as they build up."""
-    rows, all_days = instance.limit_rows, np.arange(instance.horizon.total_days + 1)
+    """Daily limits are read from the rows that the solvers keep, carried on to the last day. Totals build up."""
+    kept, all_days = instance.limit_rows, np.arange(instance.horizon.total_days + 1)
+    rows = instance.replace(limits={"cover_tail": True}).limit_rows if len(kept) else kept
     limits = {series.key: series.limit for series in rows.series}
     if instance.limits.budget is not None:
         limits["limits.budget"] = instance.limits.budget
@@ -84,17 +89,19 @@ def limit_views(instance: Instance, outcomes: dict[str, Outcome]) -> Iterator[Li
     for key, limit in limits.items():
         if key in _BUILD_UP:
             values = {policy: _BUILD_UP[key](outcome)[:, None] for policy, outcome in outcomes.items()}
-            scale = 100 if key == "limits.end_prevalence" else 1
-            yield LimitView(key, _TITLES[key], ("",), np.array([scale * limit]), all_days, values, at_end=True)
+            level = np.array([100 * limit if key == "limits.end_prevalence" else limit])
+            yield LimitView(key, _TITLES[key], ("",), level, all_days, all_days == all_days[-1], values)
             continue
         members = [position for position, series in enumerate(rows.series) if series.key == key]
         grid = np.flatnonzero(np.isin(rows.series_of_row, members)).reshape(-1, len(members))
+        days = rows.day[grid[:, 0]]
         yield LimitView(
             key,
             _TITLES.get(key, words.capital(rows.series[members[0]].quantity)),
             tuple(words.place_name(instance, rows.series[member].place) for member in members),
             rows.limit[grid[0]],
-            rows.day[grid[:, 0]],
+            days,
+            np.isin(days, kept.day[kept.series_of_row == members[0]]),
             {policy: values[grid] for policy, values in highest.items()},
         )
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from lockdown_opt.problem.arrays import Bools
 from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.limits import TOLERANCE
 from lockdown_opt.problem.result import Outcome, Result
 from lockdown_opt.report import words
-from lockdown_opt.report.comparison import LimitView
+from lockdown_opt.report.comparison import LimitView, has_limits
 
 _MOST_PATTERNS = 3  # different schedules of one measure that are spelt out
 _MOST_RUNS = 3
@@ -34,7 +35,7 @@ def opening(result: Result, outcomes: dict[str, Outcome], views: list[LimitView]
     outcome, names = result.outcome, words.measure_words(result.instance)
     breaches = _breaches("plan", outcome, views)
     heading = "The plan examined" if result.method == "simulate" else "Recommendation"
-    lead, paragraphs = _lead(outcome), [_effect(outcomes), *_standing(result, views)]
+    lead, paragraphs = _lead(outcome), [_effect(outcomes), *_standing(result)]
     if breaches:
         lead = "Do not enact this plan as it stands: it breaks the limits or rules that were set."
     return Opening(
@@ -44,7 +45,7 @@ def opening(result: Result, outcomes: dict[str, Outcome], views: list[LimitView]
         breaches,
         [(words.capital(name), _step(outcome, measure)) for measure, name in enumerate(names)],
         list(_figures(result, outcomes)),
-        list(_cautions(outcome)),
+        [*_tail(outcome), *_unguarded(outcome, views), *_still_rising(outcome)],
         alarming=bool(breaches),
     )
 
@@ -81,6 +82,8 @@ def _lead(outcome: Outcome) -> str:
             where = _where(instance, active[first, :, measure])
             together.setdefault(where, []).append(words.measure_words(instance)[measure])
     parts = [f"{words.joined(names, 5)} {where}" for where, names in together.items()]
+    if parts[0].endswith(f"all {len(instance.ids):,} districts"):
+        parts[1:] = [part.replace(f" of the {len(instance.ids):,} districts", " of them") for part in parts[1:]]
     if len(parts) > 3:
         chosen = int(active[first].any(axis=0).sum())
         parts = [f"one or more of {chosen} measures {_where(instance, active[first].any(axis=1))}"]
@@ -111,7 +114,8 @@ def _outline(instance: Instance, active: Bools) -> str:
     (first, last), widest = np.flatnonzero(reach)[[0, -1]], int(reach.argmax())
     text = f"Starts on {calendar.day(first + 1)} {_where(instance, active[first])}"
     if reach[widest] > reach[first]:
-        text += f", and covers the most people ({words.percent(reach[widest])}) on {calendar.day(widest + 1)}"
+        people = "everyone" if active[widest].all() else f"{words.percent(reach[widest])} of the people"
+        text += f", and is widest on {calendar.day(widest + 1)}, when it covers {people}"
     elif reach[first] < 1 - 1e-12:
         text += f", home to {words.percent(reach[first])} of the people"
     days = active.sum(axis=0)
@@ -129,26 +133,21 @@ def _effect(outcomes: dict[str, Outcome]) -> str:
     text = f"The model expects {words.number(plan.deaths)} deaths by {until}{mean}, against "
     text += f"{words.number(none.deaths)} with no measures and {words.number(everything.deaths)} with all measures "
     text += "everywhere. Counting both measures and infections, the plan costs "
-    return text + f"{_against(plan, none)} no measures, and {_against(plan, everything)} all measures."
+    text += f"{words.against(plan.objective, none.objective)} doing nothing, and "
+    text += f"{words.against(plan.objective, everything.objective)} imposing everything."
+    if barred := [
+        name for name, other in (("doing nothing", none), ("imposing everything", everything)) if not other.feasible
+    ]:
+        text += f" {words.capital(words.joined(barred))} would break a limit or rule."
+    return text
 
 
-def _against(plan: Outcome, other: Outcome) -> str:
-    if np.isclose(plan.objective, other.objective, rtol=1e-9):
-        return "the same as"
-    if other.objective == 0:
-        return "more than"
-    change = plan.objective / other.objective - 1
-    if change > 1:
-        return f"{words.number(change + 1)} times as much as"
-    return f"{words.percent(abs(change))} {'more' if change > 0 else 'less'} than"
-
-
-def _standing(result: Result, views: list[LimitView]) -> Iterator[str]:
-    kept = ""
-    if views and not result.violations:
-        kept = "It keeps every limit" + (" in every scenario. " if len(result.instance.scenarios) > 1 else ". ")
+def _standing(result: Result) -> Iterator[str]:
+    instance, kept = result.instance, ""
     if result.violations:
         return
+    if has_limits(instance):
+        kept = "The plan keeps every limit" + (" in every scenario. " if len(instance.scenarios) > 1 else ". ")
     if result.gap is not None:
         cheaper = "cheaper" if result.gap < 1e-9 else f"more than {words.gap(result.gap)} cheaper"
         yield f"{kept}It is proven that, in this model, no permitted plan is {cheaper}."
@@ -161,7 +160,11 @@ def _standing(result: Result, views: list[LimitView]) -> Iterator[str]:
 def _figures(result: Result, outcomes: dict[str, Outcome]) -> Iterator[tuple[str, str, str]]:
     plan, none, everything = (outcomes[policy] for policy in ("plan", "none", "all"))
     yield "Deaths", words.number(plan.deaths), f"{words.number(none.deaths)} with no measures"
-    yield "Cost of measures", words.amount(plan.measure_cost), f"{words.amount(everything.measure_cost)} with all"
+    yield (
+        "Cost of measures",
+        words.amount(plan.measure_cost),
+        f"{words.amount(everything.measure_cost)} with all measures",
+    )
     yield "Total cost", words.amount(plan.objective), f"{words.amount(none.objective)} with no measures"
     if result.gap is None:
         yield "Proven gap", "none", "no bound is known"
@@ -169,40 +172,62 @@ def _figures(result: Result, outcomes: dict[str, Outcome]) -> Iterator[tuple[str
         yield "Proven gap", words.gap(result.gap), "at most, to the best plan"
 
 
-def _cautions(outcome: Outcome) -> Iterator[str]:
+def _tail(outcome: Outcome) -> Iterator[str]:
     instance, calendar = outcome.instance, words.Calendar.of(outcome.instance)
     planned, total = instance.horizon.planned_days, instance.horizon.total_days
-    if total > planned:
-        used = [
-            f"{name} at {words.percent(round(share, 3))}"
-            for name, share in zip(words.measure_words(instance), outcome.plan.shares, strict=True)
-            if share >= 0.0005
-        ]
-        assumed = f"{words.joined(used)} of full strength in every district" if used else "no measures"
-        yield (
-            f"The schedule ends on {calendar.day(planned)}. For the tail, {calendar.during(planned + 1, total)}, "
-            f"the figures assume {assumed}. Plan again with new data before then."
-        )
+    if total == planned:
+        return
+    by_strength: dict[str, list[str]] = {}
+    for name, share in zip(words.measure_words(instance), outcome.plan.shares.round(3), strict=True):
+        if share:
+            by_strength.setdefault("full" if share == 1 else words.percent(share), []).append(name)
+    used = [f"{words.joined(names)} at {strength} strength" for strength, names in by_strength.items()]
+    yield (
+        f"The schedule ends on {calendar.day(planned)}, so plan again before then. For the days that follow, up to "
+        f"{calendar.day(total)} (the “tail”), the figures assume {words.joined(used, 4) or 'no measures'}"
+        f"{', in every district' * bool(used)}."
+    )
+
+
+def _unguarded(outcome: Outcome, views: list[LimitView]) -> Iterator[str]:
+    """A plan may keep a daily limit on its days and pass it straight afterwards, which a reader would not expect."""
+    passed = []
+    for view in views:
+        later = view.days > view.days[view.holds][-1]
+        if later.any() and view.load("plan")[view.holds].max() <= 1 + TOLERANCE < view.load("plan")[later].max():
+            passed.append(_breach(outcome, view, view.worst("plan", later)))
+    if passed:
+        yield f"The daily limits do not cover the last days, and the plan exceeds them there. {' '.join(passed)}"
+
+
+def _still_rising(outcome: Outcome) -> Iterator[str]:
+    instance = outcome.instance
     infected = outcome.expected(outcome.infected) @ instance.population
     if infected[-1] > max(infected[-2], 1):
         yield (
-            f"Infections are still rising on {calendar.day(total)}, the last day counted, with "
-            f"{words.number(infected[-1])} people infected. What follows is in none of these figures."
+            f"Infections are still rising on {words.Calendar.of(instance).day(len(infected) - 1)}, the last day "
+            f"counted, with {words.number(infected[-1])} people infected. What follows is in none of these figures."
         )
+
+
+def _breach(outcome: Outcome, view: LimitView, worst: tuple[float, float, int, str], scenario: str = "") -> str:
+    value, limit, day, place = worst
+    reached, allowed = words.apart(value, limit)
+    where = (place and f" in {place}") + (scenario and f" (scenario {scenario})")
+    when = words.Calendar.of(outcome.instance).day(day)
+    return f"{view.title}: {reached} on {when}{where}, against a limit of {allowed}."
 
 
 def _breaches(policy: str, outcome: Outcome, views: list[LimitView]) -> list[str]:
     """Each broken limit at its worst, and each broken rule."""
-    calendar, by_key, found = words.Calendar.of(outcome.instance), {view.key: view for view in views}, []
+    by_key, found = {view.key: view for view in views}, []
     for key in dict.fromkeys(violation.key for violation in outcome.violations):
         broken = [violation for violation in outcome.violations if violation.key == key]
         if key not in by_key:
             found += [f"Rule {violation.message}." for violation in broken]
             continue
-        value, limit, day, place = by_key[key].worst(policy)
-        text = f"{by_key[key].title}: {words.apart(value, limit)[0]} on {calendar.day(day)}{place and f' in {place}'}"
-        text += f" (scenario {broken[0].scenario})" if len(broken) == 1 and broken[0].scenario else ""
-        text += f", against a limit of {words.apart(value, limit)[1]}."
+        scenario = broken[0].scenario if len(broken) == 1 else ""
+        text = _breach(outcome, by_key[key], by_key[key].worst(policy), scenario)
         found.append(text + (f" The limit breaks in {len(broken):,} districts." if len(broken) > 1 else ""))
     if len(found) > _MOST_BREACHES:
         found[_MOST_BREACHES - 1 :] = [f"And {len(found) - _MOST_BREACHES + 1:,} more."]

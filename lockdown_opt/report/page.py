@@ -15,7 +15,7 @@ from lockdown_opt.files import atomic, load_result
 from lockdown_opt.files.instances import GEOMETRY, IN_RESULT
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.result import Outcome, Result
-from lockdown_opt.report import additions, assumptions, tables, words
+from lockdown_opt.report import additions, assumptions, scores, tables, words
 from lockdown_opt.report.comparison import limit_views, policies
 from lockdown_opt.report.maps.geography import geography_of
 from lockdown_opt.report.maps.slider import slider_map
@@ -98,6 +98,8 @@ def render(
         "epidemic_charts": charts.of_panels(curves.epidemic_panels(instance, outcomes)),
         "limit_charts": charts.of_panels([curves.limit_panel(instance, view) for view in views]),
         "cost_table": tables.cost_table(outcomes),
+        "uniform_rival": additions.uniform_rival(result, folder) if folder else "",
+        "by_district_limits": any(len(view.places) > 1 for view in views),
         "all_is_partial": not outcomes["all"].plan.active.all(),
         "facts": [(topic, " ".join(sentences)) for topic, sentences in assumptions.facts(instance)],
         "measure_table": assumptions.measure_table(instance),
@@ -144,7 +146,8 @@ def _additions(result: Result, added: dict[str, pd.DataFrame], charts: _Charts) 
     if (scorecard := added.get("scorecard")) is not None:
         content["scorecard"] = {
             "charts": charts.of_panels(studies.scorecard_panels(scorecard)),
-            "table": additions.scorecard_table(scorecard),
+            "tables": list(scores.model_tables(result.instance, scorecard)),
+            "verdict": scores.verdict(scorecard),
         }
     if (frontier := added.get("frontier")) is not None:
         content["frontier"] = {

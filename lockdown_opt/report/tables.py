@@ -6,7 +6,7 @@ import numpy as np
 
 from lockdown_opt.problem.result import Outcome
 from lockdown_opt.report import words
-from lockdown_opt.report.comparison import POLICIES, LimitView
+from lockdown_opt.report.comparison import POLICIES, LimitView, has_limits
 from lockdown_opt.report.opening import spans
 
 _MOST_SPANS = 6  # in one cell
@@ -20,6 +20,13 @@ class Table:
     headers: list[str]
     rows: list[list[str]]
     numeric: range = range(0)
+
+    def without_last_column(self, needless: bool) -> "Table":
+        return Table(self.headers[:-1], [row[:-1] for row in self.rows], self.numeric) if needless else self
+
+
+def status(kept: bool) -> str:
+    return "✓\N{NO-BREAK SPACE}kept" if kept else "✗\N{NO-BREAK SPACE}broken"
 
 
 def district_table(outcome: Outcome) -> Table:
@@ -48,7 +55,7 @@ def limit_table(outcome: Outcome, views: list[LimitView]) -> Table:
     for view in views:
         value, limit, day, place = view.worst("plan")
         when = calendar.day(day) + (place and f", {place}")
-        rows.append([view.title, *words.apart(value, limit), when, "✗ broken" if view.key in broken else "✓ kept"])
+        rows.append([view.title, *words.apart(value, limit), when, status(view.key not in broken)])
     return Table(["Limit", "Plan at worst", "Allowed", "When and where", "Status"], rows, range(1, 3))
 
 
@@ -58,15 +65,13 @@ def cost_table(outcomes: dict[str, Outcome]) -> Table:
             POLICIES[policy],
             *map(words.amount, (outcome.measure_cost, outcome.infection_cost, outcome.objective)),
             words.number(outcome.deaths),
-            "✓ kept" if outcome.feasible else "✗ broken",
+            status(outcome.feasible),
         ]
         for policy, outcome in outcomes.items()
     ]
     headers = ["Policy", "Measures", "Infections", "Total cost", "Deaths", "Limits and rules"]
-    instance = outcomes["none"].instance
-    constrained = instance.limits != type(instance.limits)() or instance.rules != type(instance.rules)()
-    width = len(headers) - (not constrained and all(outcome.feasible for outcome in outcomes.values()))
-    return Table(headers[:width], [row[:width] for row in rows], range(1, 5))
+    all_kept = all(outcome.feasible for outcome in outcomes.values())
+    return Table(headers, rows, range(1, 5)).without_last_column(all_kept and not has_limits(outcomes["none"].instance))
 
 
 def scenario_table(outcome: Outcome) -> Table:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from math import ceil, floor, isfinite, log10
+from math import ceil, floor, isclose, isfinite, log10
 
 from lockdown_opt.problem.instance import Instance
 
@@ -60,6 +60,17 @@ def apart(value: float, limit: float) -> tuple[str, str]:
     if value > limit * (1 + 1e-10) and amount(value) == amount(limit):
         return f"{value:,.11g}", f"{limit:,.11g}"
     return amount(value), amount(limit)
+
+
+def against(cost: float, other: float) -> str:
+    """How one cost compares with another: 12% less than."""
+    if isclose(cost, other):
+        return "the same as"
+    if other == 0:
+        return "more than"
+    if cost > 2 * other:
+        return f"{number(cost / other)} times as much as"
+    return f"{percent(abs(cost / other - 1))} {'more' if cost > other else 'less'} than"
 
 
 def counted(count: int, noun: str) -> str:

@@ -29,7 +29,7 @@ def slider_map(outcome: Outcome, geography: Geography) -> dict[str, Any]:
     return {
         "geography": geography,
         "size": geography.size.astype(int).tolist(),
-        "font_size": round(0.04 * max(geography.size[0], 0.8 * CANVAS)),
+        "font_size": round(0.033 * max(geography.size[0], 0.8 * CANVAS)),
         "shapes": shapes,
         "links": "".join(f"M{x:.0f} {y:.0f}L{u:.0f} {v:.0f}" for (x, y), (u, v) in geography.links),
         "labels": [
@@ -38,7 +38,7 @@ def slider_map(outcome: Outcome, geography: Geography) -> dict[str, Any]:
         "shadings": shadings,
         "snapshots": [(row, words.capital(calendar.day(row + 1))) for row in snapshots],
         "data": {
-            "days": [words.capital(calendar.day(row + 1)) for row in rows],
+            "days": [words.capital(calendar.day(row + 1)) for row in rows.tolist()],
             "districts": instance.names,
             "measures": [words.capital(name) for name in words.measure_words(instance)],
             "sets": (sets[used] @ (1 << np.arange(sets.shape[1], dtype=np.int64))).tolist(),

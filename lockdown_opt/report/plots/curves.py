@@ -1,6 +1,7 @@
 """The course of the epidemic against the baselines and the limits."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -60,20 +61,11 @@ def _draw_limit(instance: Instance, view: LimitView, axes: Axes) -> None:
     best = "plan" if "plan" in curves else "all"
     if 1 < len(view.places) <= _MOST_THIN_LINES and best == "plan":
         axes.plot(view.days, values[best], color=style.PALE_BLUE, linewidth=0.6, zorder=2)
-    _draw_lines(axes, instance, view.days, curves, max(level, curves[best].max()), unit)
-    if view.at_end or len(view.days) == 1:
-        axes.plot(view.days[-1], level, "v", color=style.INK, markersize=7, clip_on=False, zorder=6)
-    axes.plot(view.days[[0, -1]], [level, level], color=style.INK, linewidth=0.5 if view.at_end else 1.2, zorder=6)
-    axes.annotate(
-        f"Limit: {words.amount(level)}{unit}" + (" on the last day" if view.at_end else ""),
-        (view.days[-1], level),
-        xytext=(0, 5),
-        textcoords="offset points",
-        horizontalalignment="right" if view.days[-1] > instance.horizon.total_days / 3 else "left",
-        fontweight="bold",
-        fontsize=9,
-        zorder=7,
-    )
+    _draw_lines(axes, instance, view.days, curves, max(level, curves[best][view.holds].max()), unit)
+    held = view.days[view.holds]
+    look: dict[str, Any] = {"marker": "v", "linestyle": "", "clip_on": False} if len(held) == 1 else {"linewidth": 1.2}
+    label = f"Limit: {words.amount(level)}{unit}"
+    axes.plot(held[[0, -1]], [level, level], label=label, color=style.INK, zorder=6, **look)
     where = ", worst district" if len(view.places) > 1 else view.places[0] and f", {view.places[0]}"
     axes.set_title(words.shortened(view.title + where, 44))
     style.legend_below(axes)

@@ -97,11 +97,11 @@ def _draw(figure: FigureBase, outcome: Outcome, block: Sequence[int], columns: i
             axes.set_xlim(0.5, instance.horizon.total_days + 0.5)
             axes.grid(axis="x")
         for row in breaks:
-            rows.axhline(row - 0.5, color=style.INK, linewidth=0.6, zorder=3)
+            rows.hlines(row - 0.5, 0.5, instance.horizon.planned_days + 0.5, style.INK, linewidth=0.6, zorder=3)
         top.tick_params(labelbottom=False, bottom=False, labelleft=column == 0)
         rows.set_yticks([])
         if column == 0:
-            rows.set_yticks(list(labels), [words.shortened(label, 24) for label in labels.values()])
+            rows.set_yticks(list(labels), [words.shortened(label, 26) for label in labels.values()])
             rows.tick_params(axis="y", labelsize=9 if len(order) <= 20 else 8, labelcolor=style.INK)
             rows.set_ylabel("" if labels else f"{len(order):,} districts, most days of measures first")
 

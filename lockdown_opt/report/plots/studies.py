@@ -1,6 +1,7 @@
 """The scorecard and the frontier."""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,11 +10,12 @@ from matplotlib.figure import Figure
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.result import Outcome, Result
 from lockdown_opt.report import words
-from lockdown_opt.report.additions import completed, model_name
+from lockdown_opt.report.additions import completed
 from lockdown_opt.report.comparison import POLICIES
 from lockdown_opt.report.plots import style
+from lockdown_opt.report.scores import model_name
 
-_MARKERS = {
+_MARKERS: dict[str, dict[str, Any]] = {
     "plan": {"marker": "o", "color": style.BLUE, "markersize": 7.5},
     "none": {"marker": "X", "color": style.ORANGE, "markersize": 7.5},
     "all": {"marker": "s", "color": style.MUTED, "markersize": 6, "markerfacecolor": "none"},
@@ -28,7 +30,7 @@ def plot_scorecard(scorecard: pd.DataFrame) -> Figure:
 
 def plot_frontier(frontier: pd.DataFrame, result: Result | None = None) -> Figure:
     """Deaths against the cost of measures, from the table in frontier.csv, with `result` marked."""
-    return style.figure_of([frontier_panel(_filled("frontier", frontier), result and result.outcome)])
+    return style.figure_of([frontier_panel(_filled("frontier", frontier), result.outcome if result else None)])
 
 
 def scorecard_panels(scorecard: pd.DataFrame) -> list[style.Panel]:

@@ -1,0 +1,74 @@
+"""The scorecard in tables and in words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from lockdown_opt.problem.errors import InputError
+from lockdown_opt.problem.instance import Instance
+from lockdown_opt.replay.catalog import find_model
+from lockdown_opt.report import words
+from lockdown_opt.report.comparison import POLICIES, has_limits
+from lockdown_opt.report.tables import Table, status
+
+OWN_MODEL = "sird"
+
+
+def model_name(model: str) -> str:
+    """Short, for a chart. Acronyms are spelt as in the model's title."""
+    return model.upper() if model.upper() in _title(model) else words.capital(model)
+
+
+def model_tables(instance: Instance, scorecard: pd.DataFrame) -> Iterator[tuple[str, Table, str]]:
+    """Each model's title, table and note. Models differ in their units, so they share no table."""
+    headers = ["Policy", "Deaths", "Peak load", "Mean compliance", "Lowest compliance", "Economic loss", "Limits"]
+    for model, scores in scorecard.groupby("model", sort=False):
+        rows, first = [_row(instance, score) for score in scores.itertuples()], scores.iloc[0]
+        table = Table(headers, rows, range(1, 6)).without_last_column(not has_limits(instance))
+        notes = [
+            first["peak_load_unit"] and f"Load is {first['peak_load_unit']}.",
+            first["economic_loss_unit"] and f"Loss is in {first['economic_loss_unit']}.",
+            "Brackets span 5% to 95% of the runs." * bool((scores["deaths_high"] > scores["deaths_low"]).any()),
+            first["caveat"],
+        ]
+        yield _title(model), table, " ".join(filter(None, notes))
+
+
+def verdict(scorecard: pd.DataFrame) -> str:
+    """How the plan fares in the other models, for the opening."""
+    scores = scorecard[(scorecard["policy"] == "plan") & (scorecard["model"] != OWN_MODEL)]
+    if scores.empty:
+        return ""
+    deaths = " to ".join(dict.fromkeys(map(words.number, (scores["deaths"].min(), scores["deaths"].max()))))
+    text = f"People may not comply. In {words.counted(len(scores), 'other model')}, with guessed behaviour, "
+    text += f"the plan leads to {deaths} deaths"
+    if broken := [model_name(score.model) for score in scores.itertuples() if _breaks(score)]:
+        text += f", and breaks a limit in {words.joined(broken)}"
+    return text + ". The scorecard has the details."
+
+
+def _title(model: str) -> str:
+    try:
+        return find_model(model).title
+    except InputError:  # a model of the user's own
+        return model
+
+
+def _breaks(score: Any) -> bool:
+    return score.limits_kept.casefold() in ("false", "falsch", "0")
+
+
+def _row(instance: Instance, score: Any) -> list[str]:
+    deaths = words.number(score.deaths)
+    if score.deaths_high > score.deaths_low:
+        deaths += f"\n({words.number(score.deaths_low)}–{words.number(score.deaths_high)})"
+    limits = status(not _breaks(score)) if score.limits_kept else words.MISSING
+    if 0 < score.chance_broken < 1:
+        limits += f" in {words.percent(score.chance_broken)} of runs"
+    elif _breaks(score) and score.broken_from_day >= 0:
+        limits += f" from {words.Calendar.of(instance).day(int(score.broken_from_day), year=False)}"
+    # With no measures there is nothing to comply with.
+    shares = (None, None) if score.policy == "none" else (score.compliance, score.compliance_lowest)
+    policy, load = POLICIES.get(score.policy, score.policy), words.number(score.peak_load)
+    return [policy, deaths, load, *map(words.percent, shares), words.amount(score.economic_loss), limits]
