@@ -2,15 +2,22 @@
 
 import csv
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, ValidationError
 
 from lockdown_opt.bundled import DATA
 from lockdown_opt.problem.errors import InputError
-from lockdown_opt.problem.settings import Section, describe
+from lockdown_opt.problem.settings import Amount, Section, describe
+from lockdown_opt.replay.interface import Sampling
 
 Schema = TypeVar("Schema", bound=Section)
+
+# Far beyond any disease, and low enough that every run ends soon.
+MAX_RUN_DAYS = 100_000
+MAX_RUNS = 1000
+Rate = Annotated[Amount, Field(le=100)]  # per day
+PositiveRate = Annotated[Rate, Field(gt=0)]
 
 
 class ParameterTable:
@@ -39,3 +46,14 @@ def parse_parameters(schema: type[Schema], changes: Mapping[str, Any] | None = N
             prefix + describe(schema, detail) if detail["loc"] else model + describe(schema, detail)
             for detail in error.errors()
         ) from None
+
+
+def check_sampling(sampling: Sampling) -> Sampling:
+    problems = []
+    if not 0 <= sampling.seed < 2**31:
+        problems.append(f"seed: is {sampling.seed}; give a whole number from 0 to {2**31 - 1}")
+    if sampling.runs is not None and not 1 <= sampling.runs <= MAX_RUNS:
+        problems.append(f"runs: is {sampling.runs}; give a whole number from 1 to {MAX_RUNS:,}")
+    if problems:
+        raise InputError(problems)
+    return sampling
