@@ -16,6 +16,7 @@ from lockdown_opt.problem.arrays import Floats, Ints, frozen
 from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.problem.limits import LimitRows, limit_rows
 from lockdown_opt.problem.references import reference_problems
+from lockdown_opt.problem.rule_rows import rule_conflicts
 from lockdown_opt.problem.rules import RuleBook
 from lockdown_opt.problem.settings import (
     Costs,
@@ -57,7 +58,8 @@ class Instance:
         if problems or settings is None:
             raise InputError(problems)
         self.__dict__.update(settings=settings, _tables=tables)
-        problems = self._cost_problems() + variation.problems(self) + self.rule_book.contradictions()
+        problems = self._cost_problems() + variation.problems(self)
+        problems += self.rule_book.contradictions() or rule_conflicts(self)
         if problems:
             raise InputError(_located(source, problems))
 

@@ -75,7 +75,7 @@ class RuleBook:
         return np.array(rows), np.array([MAX_EFFECT] + [0.0] * len(self.requires) + [1.0] * len(self.excludes))
 
     def contradictions(self) -> list[str]:
-        """Rules that no schedule can keep together, by name."""
+        """Entries that say opposite things, by name. `rule_rows.rule_conflicts` finds subtler conflicts."""
         return list(self._clashes)
 
     def violations(self, plan: Plan) -> list[Violation]:

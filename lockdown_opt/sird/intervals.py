@@ -36,9 +36,29 @@ def widest_bounds(instance: Instance) -> StateBounds:
         counted = matrix.data > 0
         np.minimum.at(ceiling, matrix.col[counted], room[counted] / matrix.data[counted])
         interval[HIGH] = ceiling.reshape(interval.shape[2:])
+    bounds.susceptible[LOW] = _final_size_floor(instance)
     bounds.susceptible[:, :, 0], bounds.infected[:, :, 0] = dynamics.susceptible, dynamics.infected
     bounds.new[:, :, 0] = 0
     return bounds
+
+
+def _final_size_floor(instance: Instance) -> Floats:
+    """A floor under S, as states, from the final-size relation.
+
+    District j is infectious for at most (I_j^0 + its infections) / γ person-days, which caps the summed
+    force Λ on each district, and so its infections. Every iterate from "all are infected" is valid.
+    """
+    course, contacts = instance.course, instance.contact_matrix
+    transmission, susceptible, infected = course.transmission.max(axis=1), course.susceptible.T, course.infected.T
+    ever = infected + susceptible
+    for _ in range(40):
+        daily = np.clip(transmission * (contacts @ ever), 1e-9, 1 - 1e-12)
+        summed = transmission * (contacts @ ever) / instance.disease.recovery_rate
+        # −log(1 − F) is convex, so on each day it lies below its chord up to the largest force.
+        escaping = np.exp(summed * np.log1p(-daily) / daily) * (daily < 1 - 1e-12) * (1 - 1e-12)
+        ever = infected + susceptible * (1 - escaping)
+    left = np.vstack([np.ones(len(instance.ids)), np.cumprod(1 - course.immunised, axis=0)])
+    return (susceptible * escaping).T[:, None] * left
 
 
 def tighten(dynamics: Dynamics, openness: Floats, bounds: StateBounds) -> bool:

@@ -1,0 +1,67 @@
+"""How a node of the tree is split, and what the run rules then imply."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lockdown_opt.problem.arrays import Bools, Floats
+from lockdown_opt.solvers.auto.descent import Descent
+from lockdown_opt.solvers.auto.model import Model
+from lockdown_opt.solvers.auto.runs import cheapest_runs
+from lockdown_opt.solvers.auto.tail import Tail
+
+# An open cell widens the intervals of S even where the mix has chosen: this weighs its range of effects.
+_WIDTH = 0.02
+_NARROWEST_TAIL = 1e-10
+
+
+def branch(model: Model, allowed: Bools, tail: Tail, corners: Floats, descent: Descent) -> list[tuple[Bools, Tail]]:
+    """Two parts that cover the node, or none if nothing is left to split. `corners` is the tail's mix.
+
+    The cell chosen is the one where mixing most flatters the relaxation: the loss from geometric
+    means grows with the variance of the effect and with the cost that flows through the cell.
+    """
+    menu, levels = descent.menu, allowed.shape[1]
+    effect = model.levels.members @ model.instance.rule_book.peak_effect
+    effect = effect + 1e-6 * np.arange(levels) / levels  # so that levels of equal effect are split too
+    mix = (descent.mix[:-1, :levels] + 1e-12) * allowed
+    mix /= mix.sum(axis=1, keepdims=True) + 1e-300
+    mean = mix @ effect
+    span = np.where(allowed, effect, -np.inf).max(axis=1) - np.where(allowed, effect, np.inf).min(axis=1)
+    stake = descent.sensitivity + 1e-3 * menu.scale
+    score = stake[:-1] * (np.maximum(0, mix @ effect**2 - mean**2) + _WIDTH * np.maximum(span, 0) ** 2)
+    score = np.where((allowed.sum(axis=1) > 1) & model.levels.complete, score, -1.0)
+
+    variance = corners @ (np.abs(tail.corners - corners @ tail.corners) @ tail.effect) ** 2
+    width = np.ptp(tail.corners, axis=0) @ (tail.effect + 1e-6)
+    if width > _NARROWEST_TAIL and stake[-1] * (variance + _WIDTH * width**2) > score.max():
+        return [(allowed, half) for half in tail.split(corners)]
+    if score.max() < 0:
+        return []
+
+    cell = int(score.argmax())
+    options = effect[allowed[cell]]
+    weak = effect < np.clip(mean[cell], np.nextafter(options.min(), 1), options.max())
+    children = []
+    for side in (weak, ~weak):
+        part = allowed.copy()
+        part[cell] &= side
+        propagate_runs(model, part, [cell % model.units])
+        children.append((part, tail))
+    return children
+
+
+def propagate_runs(model: Model, allowed: Bools, units: Iterable[int]) -> None:
+    """Forbid, in place, each decision of these units that no schedule within the run rules makes."""
+    choice = np.zeros(model.periods, np.int64)
+    for measure in np.flatnonzero(model.runs.binding):
+        on = model.levels.members[:, measure] > 0.5
+        for unit in units:
+            cells = allowed[unit :: model.units]
+            untested = np.column_stack([cells[:, ~on].any(axis=1), cells[:, on].any(axis=1)])
+            possible, seen = untested.copy(), np.zeros_like(untested)
+            # Each shortest path shows as many new decisions as it can; what none shows is impossible.
+            while cheapest_runs(model.runs, unit, measure, np.where(possible, -1.0 * untested, np.inf), choice) < 0:
+                seen[np.arange(model.periods), choice] = True
+                untested &= ~seen
+            cells &= seen[:, on.astype(int)]

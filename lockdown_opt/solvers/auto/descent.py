@@ -1,0 +1,382 @@
+"""Accelerated mirror descent on a mix of levels, for the log-convex relaxation or the plain one.
+
+Each step prices every option of every cell. With the log-convex prices, any step gives a lower bound,
+and so does the weighted mean of all steps, which converges as 1 / steps² (Nesterov's dual averaging).
+The plain relaxation lets y lie in [0, 1] in the exact equations: it is not convex, and serves as a
+start for the search.
+"""
+
+from collections.abc import Iterator
+from math import exp, isfinite, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from lockdown_opt.problem.arrays import Floats
+from lockdown_opt.problem.limits import TOLERANCE
+from lockdown_opt.sird.compiled import kernel
+from lockdown_opt.sird.dynamics import (
+    Adjoint,
+    Dynamics,
+    Path,
+    backward,
+    blank_adjoint,
+    blank_path,
+    blank_states,
+    blank_steps,
+    forward,
+)
+from lockdown_opt.solvers.auto.logconvex import (
+    DIAGONAL,
+    OPENNESS,
+    Envelope,
+    follow_reference,
+    price_levels,
+    share_slack,
+    trace_flows,
+)
+from lockdown_opt.solvers.auto.model import ROUND_EFFORT, Menu, Model
+from lockdown_opt.solvers.auto.penalty import (
+    Multipliers,
+    Rows,
+    blank_multipliers,
+    measure_rows,
+    penalise,
+    weigh_states,
+    weighted_sum,
+)
+from lockdown_opt.solvers.auto.runs import Runs
+
+_LOWEST_LOGIT = -16.0
+_LOWEST_WEIGHT = exp(_LOWEST_LOGIT)
+_ROUNDING = 1e-11  # of the terms of a cut: far more than floating point can lose
+_STIFFNESS = 0.1  # of the money at stake, per squared unit of excess
+
+# Entries of Iterate.numbers
+WEIGHT, CURVATURE, MEAN_CONSTANT, BOUND, VALUE = range(5)
+
+
+class Iterate(NamedTuple):
+    """Arrays are (cells, options) unless noted."""
+
+    mean: Floats  # the answer so far
+    logit: Floats
+    leader: Floats  # softmax(logit)
+    probe: Floats  # where the next prices are taken
+    last_probe: Floats
+    price: Floats
+    last_price: Floats
+    mean_price: Floats
+    best_price: Floats  # of the cut with the highest bound
+    mean_pull: Floats  # (scenarios, rows)
+    days: Floats  # (centre, pull or mean pull, units, measures): multipliers of max_days
+    numbers: Floats
+
+
+class Space(NamedTuple):
+    mix: Floats  # (periods and tail, options, districts), as is the next
+    price: Floats
+    openness: Floats
+    on_infected: Floats
+    on_new: Floats
+    path: Path
+    adjoint: Adjoint
+
+
+class Prices(NamedTuple):
+    """What a descent has learnt about the limits and its step size, for the next one to start from."""
+
+    centre: Floats
+    days: Floats
+    stiffness: float
+    curvature: float
+
+
+class Descent:
+    """One run from `start`, a mix of shape (cells, options). Without an envelope it is the plain relaxation."""
+
+    def __init__(
+        self, model: Model, menu: Menu, envelope: Envelope | None, start: Floats, prices: Prices | None
+    ) -> None:
+        self.model, self.menu = model, menu
+        self.envelope = envelope or _NO_ENVELOPE
+        self.stiffness = prices.stiffness if prices else _STIFFNESS * model.money
+        self.multipliers = blank_multipliers(model.rows, model.scenarios, self.stiffness)
+        days = np.zeros((3, *model.runs.days.shape))
+        if prices:
+            self.multipliers.centre[:], days[0] = prices.centre, prices.days
+        # Every option keeps a little weight, so that it can come back quickly.
+        mean = (start / start.sum(axis=1, keepdims=True) + 1e-3) * menu.allowed
+        mean /= mean.sum(axis=1, keepdims=True)
+        logit = np.maximum(np.log(mean + 1e-300), _LOWEST_LOGIT)
+        numbers = np.array([0.0, prices.curvature if prices else 1.0, 0.0, -np.inf, np.inf])
+        copies = (mean.copy() for _ in range(7))
+        self.iterate = Iterate(mean, logit, *copies, np.zeros_like(self.multipliers.centre), days, numbers)
+        dynamics, shape = model.dynamics, (model.periods + 1, mean.shape[1], len(menu.unit_of))
+        self.space = Space(
+            np.zeros(shape),
+            np.zeros(shape),
+            blank_steps(dynamics),
+            blank_states(dynamics),
+            blank_states(dynamics),
+            blank_path(dynamics),
+            blank_adjoint(dynamics),
+        )
+
+    def advance(self, steps: int, cutoff: float = np.inf) -> None:
+        """Take some steps, or fewer if the bound reaches `cutoff`."""
+        model = self.model
+        parts = (model.dynamics, self.menu, self.envelope, model.rows, model.runs, self.multipliers)
+        _descend(*parts, self.space, self.iterate, steps, cutoff)
+
+    def run(self, steps: int, cutoff: float = np.inf) -> Iterator[float]:
+        """`advance` in short pieces. Yields the effort of each."""
+        effort = self.model.effort + 60 * self.space.openness.size * self.mix.shape[1]
+        piece = max(1, int(ROUND_EFFORT / effort))
+        for done in range(0, steps, piece):
+            self.advance(min(piece, steps - done), cutoff)
+            yield effort * min(piece, steps - done)
+            if self.bound >= cutoff:
+                return
+
+    @property
+    def mix(self) -> Floats:
+        return self.iterate.mean
+
+    @property
+    def bound(self) -> float:
+        return float(self.iterate.numbers[BOUND])
+
+    @property
+    def value(self) -> float:
+        """The cost and priced excess at the last probe, as the relaxation sees it."""
+        return float(self.iterate.numbers[VALUE])
+
+    @property
+    def reduced_cost(self) -> Floats:
+        """What choosing each option adds to the bound."""
+        price = np.where(self.menu.allowed, self.iterate.best_price, np.inf)
+        return price - price.min(axis=1, keepdims=True)
+
+    @property
+    def sensitivity(self) -> Floats:
+        """Per cell, the cost that flows through its factors in the last reference."""
+        daily = self.envelope.flow[DIAGONAL].sum(axis=0) + self.envelope.flow[OPENNESS].sum(axis=0)
+        summed = np.diff(np.vstack([0 * daily[0], daily.cumsum(axis=0)])[self.menu.first_day], axis=0)
+        flows = np.bincount(self.model.cell_of.ravel(), summed.ravel())
+        return np.nan_to_num(np.maximum(flows, 0), posinf=0.0)
+
+    @property
+    def excess(self) -> float:
+        """How far the last probe breaks the limits, as a share of them."""
+        rows = self.model.rows
+        return float(((self.multipliers.value - rows.limit) / (rows.limit + rows.floor)).max())
+
+    @property
+    def prices(self) -> Prices:
+        """The next run's multipliers. While the limits are broken, their penalty grows stiffer."""
+        stiffness = self.stiffness * (2.5 if self.excess > 0.002 else 1.0)
+        curvature = float(self.iterate.numbers[CURVATURE])
+        return Prices(self.iterate.mean_pull, self.iterate.days[2], min(stiffness, 1e12 * self.model.money), curvature)
+
+
+_NO_ENVELOPE = Envelope(*(np.zeros((0,) * rank) for rank in (4, 4, 5, 4, 4, 3, 4, 4, 4, 4, 3, 3, 3, 2)))
+
+
+@kernel
+def _price_mix(
+    dynamics: Dynamics, menu: Menu, envelope: Envelope, rows: Rows, multipliers: Multipliers, space: Space, it: Iterate
+) -> float:
+    """Price the options at the probe. Returns the constant of the cut."""
+    cells, options = it.probe.shape
+    periods, districts, path = len(space.mix) - 1, len(menu.unit_of), space.path
+    units, spent = (cells - 1) // periods, 0.0
+    for cell in range(cells):
+        for k in range(options):
+            spent += it.probe[cell, k] * menu.cost[cell, k]
+    for period in range(periods + 1):
+        for k in range(options):
+            for i in range(districts):
+                space.mix[period, k, i] = it.probe[min(period * units + menu.unit_of[i], cells - 1), k]
+                space.price[period, k, i] = 0.0
+
+    plain = len(envelope.top) == 0
+    if plain:
+        _exchange_openness(menu, space, False)
+        forward(dynamics, space.openness, path, 0)
+    else:
+        follow_reference(dynamics, menu, envelope, space.mix, path)
+    measure_rows(rows, path.infected, path.new, spent, multipliers)
+    penalise(rows, multipliers)
+    on_spending = weigh_states(rows, multipliers, menu.infection_cost, space.on_infected, space.on_new)
+    if plain:
+        backward(dynamics, space.openness, path, space.on_infected, space.on_new, space.adjoint)
+        _exchange_openness(menu, space, True)
+    else:
+        trace_flows(dynamics, menu, envelope, space.mix, path, space.on_infected, space.on_new)
+        share_slack(dynamics, envelope, path)
+        price_levels(menu, envelope, path, space.price)
+
+    for cell in range(cells):
+        for k in range(options):
+            it.price[cell, k] = on_spending * menu.cost[cell, k]
+    for period in range(periods + 1):
+        for k in range(options):
+            for i in range(districts):
+                it.price[min(period * units + menu.unit_of[i], cells - 1), k] += space.price[period, k, i]
+    constant = weighted_sum(menu.infection_cost, path.infected)
+    size = constant + spent
+    for s in range(len(multipliers.slope)):
+        for row in range(len(rows.limit)):
+            slope, value = multipliers.slope[s, row], multipliers.value[s, row]
+            constant += slope * (value - rows.limit[row] * (1 + TOLERANCE))
+            size += slope * (value + rows.limit[row])
+    it.numbers[VALUE] = constant + spent
+    return constant - (on_spending - 1) * spent - _ROUNDING * size
+
+
+@kernel
+def _exchange_openness(menu: Menu, space: Space, back: bool) -> None:
+    """The mix's mean openness or, on the way back, each option's price from the derivative in it."""
+    _, options, districts = space.mix.shape
+    for s in range(len(space.openness)):
+        for period in range(len(space.mix)):
+            for t in range(menu.first_day[period], menu.first_day[period + 1]):
+                h, adherence, derivative = space.openness[s, t], menu.adherence[t], space.adjoint.openness[s, t]
+                for i in range(districts):
+                    h[i] = 0.5
+                for k in range(options):
+                    reduction, price, weight = menu.reduction[s, t, k], space.price[period, k], space.mix[period, k]
+                    if back:
+                        for i in range(districts):
+                            price[i] -= derivative[i] * adherence[i] * reduction
+                    else:
+                        for i in range(districts):
+                            h[i] -= weight[i] * adherence[i] * reduction
+
+
+@kernel
+def _price_days(menu: Menu, runs: Runs, it: Iterate) -> float:
+    """Add the multipliers of max_days, the one run rule that a mix cannot evade, to the prices."""
+    units, planned, constant = len(runs.days), menu.first_day[-2], 0.0
+    for unit in range(units):
+        for measure in range(len(runs.binding)):
+            if runs.days[unit, measure] >= planned:
+                continue
+            over = -float(runs.days[unit, measure])
+            for period in range(len(runs.period_days)):
+                for k in range(len(menu.members)):
+                    over += runs.period_days[period] * menu.members[k, measure] * it.probe[period * units + unit, k]
+            stiffness = 4 * menu.scale[unit] / (runs.period_days[0] * planned)
+            pull = it.days[1, unit, measure] = max(0.0, it.days[0, unit, measure] + stiffness * over)
+            constant -= pull * runs.days[unit, measure] * (1 + _ROUNDING)
+            it.numbers[VALUE] += pull * over
+            for period in range(len(runs.period_days)):
+                for k in range(len(menu.members)):
+                    it.price[period * units + unit, k] += pull * runs.period_days[period] * menu.members[k, measure]
+    return constant
+
+
+@kernel
+def _curvature(menu: Menu, it: Iterate, first: bool) -> float:
+    """How fast the prices changed between the last two probes, in the metric of the steps."""
+    change = distance = 0.0
+    for cell in range(len(it.probe)):
+        mean = square = moved = 0.0
+        for k in range(it.probe.shape[1]):
+            if menu.allowed[cell, k]:
+                rise = it.price[cell, k] - (0.0 if first else it.last_price[cell, k])
+                mean += it.leader[cell, k] * rise
+                square += it.leader[cell, k] * rise * rise
+                shift = it.probe[cell, k] - it.last_probe[cell, k]
+                moved += shift * shift / (it.probe[cell, k] + it.last_probe[cell, k] + 1e-300)
+        change += max(0.0, square - mean * mean) / menu.scale[cell]
+        distance += (0.25 if first else 2 * moved) * menu.scale[cell]
+    return sqrt(change / distance) if distance > 1e-18 * menu.scale[0] else 0.0
+
+
+@kernel
+def _keep_best(menu: Menu, it: Iterate, price: Floats, constant: float) -> None:
+    """The cut's minimum over all schedules is a bound."""
+    bound = constant
+    for cell in range(len(price)):
+        lowest = np.inf
+        for k in range(price.shape[1]):
+            if menu.allowed[cell, k]:
+                lowest = min(lowest, price[cell, k])
+        bound += lowest - _ROUNDING * abs(lowest)
+    if isfinite(bound) and bound > it.numbers[BOUND]:
+        it.numbers[BOUND] = bound
+        for cell in range(len(price)):
+            for k in range(price.shape[1]):
+                it.best_price[cell, k] = price[cell, k]
+
+
+@kernel
+def _blend(mean: Floats, value: Floats, share: float) -> None:
+    for row in range(len(mean)):
+        for column in range(mean.shape[1]):
+            mean[row, column] = (1 - share) * mean[row, column] + share * value[row, column]
+
+
+@kernel
+def _move(menu: Menu, it: Iterate, step: float) -> None:
+    """The leader takes an exponentiated-gradient step."""
+    options = it.logit.shape[1]
+    for cell in range(len(it.logit)):
+        highest, total, rate = -np.inf, 0.0, step / menu.scale[cell]
+        for k in range(options):
+            if menu.allowed[cell, k]:
+                it.logit[cell, k] -= rate * it.price[cell, k]
+                highest = max(highest, it.logit[cell, k])
+        for k in range(options):
+            if menu.allowed[cell, k]:
+                logit = it.logit[cell, k] = max(it.logit[cell, k] - highest, _LOWEST_LOGIT)
+                it.leader[cell, k] = exp(logit) if logit > _LOWEST_LOGIT else _LOWEST_WEIGHT
+                total += it.leader[cell, k]
+        for k in range(options):
+            it.leader[cell, k] *= 1 / total
+
+
+@kernel
+def _descend(
+    dynamics: Dynamics,
+    menu: Menu,
+    envelope: Envelope,
+    rows: Rows,
+    runs: Runs,
+    multipliers: Multipliers,
+    space: Space,
+    it: Iterate,
+    steps: int,
+    cutoff: float,
+) -> None:
+    numbers = it.numbers
+    for _ in range(steps):
+        constant = _price_mix(dynamics, menu, envelope, rows, multipliers, space, it) + _price_days(menu, runs, it)
+        curvature = _curvature(menu, it, numbers[WEIGHT] == 0)
+        total = constant
+        for cell in range(len(it.price)):
+            for k in range(it.price.shape[1]):
+                total += it.price[cell, k]
+        if not (isfinite(total) and isfinite(curvature)):  # the reference overflowed: this cut is of no use
+            return
+        numbers[CURVATURE] = max(0.9 * numbers[CURVATURE], curvature, 1e-3)
+        step = (1 + sqrt(1 + 4 * numbers[CURVATURE] * numbers[WEIGHT])) / (2 * numbers[CURVATURE])
+        numbers[WEIGHT] += step
+        share = step / numbers[WEIGHT]
+        _blend(it.mean_price, it.price, share)
+        _blend(it.mean_pull, multipliers.pull, share)
+        _blend(it.days[2], it.days[1], share)
+        numbers[MEAN_CONSTANT] = (1 - share) * numbers[MEAN_CONSTANT] + share * constant
+        if len(envelope.top):
+            _keep_best(menu, it, it.price, constant)
+            _keep_best(menu, it, it.mean_price, numbers[MEAN_CONSTANT])
+            if numbers[BOUND] >= cutoff:
+                return
+        _move(menu, it, step)
+        for cell in range(len(it.price)):
+            for k in range(it.price.shape[1]):
+                it.last_probe[cell, k], it.last_price[cell, k] = it.probe[cell, k], it.price[cell, k]
+                it.mean[cell, k] += share * (it.leader[cell, k] - it.mean[cell, k])
+                it.probe[cell, k] = it.mean[cell, k] + share / (1 + share) * (it.leader[cell, k] - it.mean[cell, k])

@@ -1,0 +1,98 @@
+"""Runs the search and the tree side by side."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
+from threading import Event
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from lockdown_opt.problem.plan import Plan
+from lockdown_opt.sird.compiled import when_compiling
+from lockdown_opt.sird.intervals import tighten, widest_bounds
+from lockdown_opt.solvers.auto.descent import Descent
+from lockdown_opt.solvers.auto.model import ROUND_EFFORT, Model
+from lockdown_opt.solvers.auto.search import Search
+from lockdown_opt.solvers.auto.tree import Tree
+from lockdown_opt.solvers.tracker import Tracker
+
+# A small instance starts on one thread, where it is often solved, and then with the same plan every time.
+_SMALL_EFFORT = 1e5
+_LOCKSTEP_ROUNDS = 20
+
+
+def run(tracker: Tracker) -> None:
+    # BLAS threads would spin on the cores that the kernels need.
+    with threadpool_limits(1, user_api="blas"):
+        compiled = Event()
+        with when_compiling(compiled.set):
+            model = _prepare(tracker)
+            search, tree = Search(model, tracker, tracker.options.seed), Tree(model, tracker)
+            _load_kernels(search)
+        if compiled.is_set():
+            tracker.start_clock()
+        try:
+            _work(tracker, search, tree)
+        finally:
+            tracker.details["nodes"] = tree.nodes
+        if tracker.infeasible:
+            for _ in search.approach_limits():
+                if tracker.remaining == 0:
+                    break
+
+
+def _prepare(tracker: Tracker) -> Model:
+    instance = tracker.instance
+    tracker.offer(Plan.none(instance))
+    tracker.offer(Plan.all(instance))
+    model = Model(instance)
+    if model.fallback.any():
+        tracker.offer(model.plan(model.fallback, np.zeros(len(instance.measures))))
+    return model
+
+
+def _load_kernels(search: Search) -> None:
+    """Call each large kernel with no work, so that compiling comes before the clock starts."""
+    model, annealer = search.model, search.annealer
+    annealer.go_to(annealer.walk.level, annealer.walk.shares)
+    annealer.anneal(0.0, 0.0, 0.0)
+    annealer.tune_tail(model.tail, 0.0, 1.0)
+    Descent(model, annealer.menu, None, np.ones(annealer.menu.cost.shape), None).advance(0)
+    bounds = widest_bounds(model.instance)
+    tighten(model.dynamics, np.zeros((2, model.scenarios, 0, len(model.dynamics.own))), bounds)
+
+
+def _work(tracker: Tracker, search: Search, tree: Tree) -> None:
+    options, stop = tracker.options, Event()
+
+    def finished() -> bool:
+        proven = tracker.infeasible or (tracker.closed and search.settled)
+        return proven or stop.is_set() or tracker.remaining == 0
+
+    def work(steps: Iterator[float], effort: float = np.inf) -> None:
+        while effort > 0 and not finished():
+            effort -= next(steps, np.inf)
+
+    searching, proving = search.steps(), tree.steps()
+    rounds = options.iteration_limit or (_LOCKSTEP_ROUNDS if search.model.effort < _SMALL_EFFORT else 0)
+    done = 0
+    while not finished() and (done < rounds or (options.threads == 1 and not options.iteration_limit)):
+        work(searching, ROUND_EFFORT)
+        work(proving, ROUND_EFFORT)
+        done += 1
+    if options.iteration_limit or finished():
+        return
+
+    def second_search() -> Iterator[float]:
+        if not tracker.closed:
+            yield from Search(search.model, tracker, options.seed + 2**31).steps()
+
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(work, chain(proving, second_search()))
+        other.add_done_callback(lambda future: stop.set() if future.exception() else None)
+        try:
+            work(searching)
+        finally:
+            stop.set()
+        other.result()

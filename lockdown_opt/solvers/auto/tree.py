@@ -1,0 +1,162 @@
+"""Best-first branch and bound on the log-convex relaxation."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lockdown_opt.problem.arrays import Bools, Floats
+from lockdown_opt.sird.intervals import StateBounds, tighten, widest_bounds
+from lockdown_opt.solvers.auto.branching import branch, propagate_runs
+from lockdown_opt.solvers.auto.descent import Descent, Prices
+from lockdown_opt.solvers.auto.logconvex import build_envelope
+from lockdown_opt.solvers.auto.model import Model
+from lockdown_opt.solvers.auto.runs import keeps_runs
+from lockdown_opt.solvers.auto.tail import Tail
+from lockdown_opt.solvers.auto.walker import COST, Walker
+from lockdown_opt.solvers.tracker import Tracker
+
+_MEMORY = 400e6  # bytes of open nodes, beyond which the tree stops growing
+_ROOT_STAGES = (15, 25, 40, 60, 80, 100, 100, 150, 150, 200, 200, 300, 300, 300, 300, 300)
+_NODE_STAGES = (15, 20, 30, 40, 60, 80, 80, 80, 80, 80)
+_STAGE_OVERHEAD = 1e6  # the effort of setting up a stage
+
+
+@dataclass(order=True)
+class Node:
+    """The plans whose levels are allowed and whose tail lies in a region, with a start for their bound."""
+
+    bound: float
+    allowed: Bools = field(compare=False)  # (cells without the tail, levels)
+    tail: Tail = field(compare=False)
+    states: StateBounds = field(compare=False)
+    mix: Floats = field(compare=False)  # (cells without the tail, levels)
+    prices: Prices | None = field(compare=False, default=None)
+
+
+class Tree:
+    def __init__(self, model: Model, tracker: Tracker) -> None:
+        self.model, self.tracker = model, tracker
+        self.walker = Walker(model)
+        self.nodes = 0
+        self._open: list[Node] = []
+        self._floor = np.inf  # the lowest bound of anything that was set aside
+
+    @property
+    def _cutoff(self) -> float:
+        """Plans that cost this much are of no interest. Without an incumbent, no plan costs that much."""
+        wanted = self.tracker.objective * (1 - 0.999 * max(self.tracker.options.gap, 1e-9))
+        return min(wanted, 1.001 * self.model.ceiling + 1)
+
+    def steps(self) -> Iterator[float]:
+        """Yields the effort spent, and ends when it can prove no more."""
+        model = self.model
+        # A pool of levels supports a bound only with all its corners, whatever the rules say.
+        allowed = model.allowed if model.levels.complete else np.ones_like(model.allowed)
+        root = Node(0.0, allowed, model.tail, widest_bounds(model.instance), np.ones(allowed.shape))
+        if not (model.levels.covers and model.tail.covers):
+            self.tracker.notes.append("No bound: there are too many measures whose effects or costs vary separately.")
+            return
+        self.tracker.raise_bound(0.0)
+        size = root.mix.nbytes + root.allowed.nbytes + 3 * root.states.new.nbytes / 2 + 3000
+        self._open = [root]
+        while self._open and len(self._open) * size < _MEMORY:
+            node = heapq.heappop(self._open)
+            self.nodes += 1
+            children = yield from self._process(node, is_root=node is root)
+            for allowed, tail in children:
+                heapq.heappush(self._open, replace(node, allowed=allowed, tail=tail))
+            if not children:
+                self._floor = min(self._floor, node.bound)
+            self._report(np.inf)
+        if not self._open and self._floor > model.ceiling:
+            self.tracker.prove_infeasible()
+
+    def _report(self, current: float) -> None:
+        bound = min(current, self._floor, self._open[0].bound if self._open else np.inf)
+        if bound <= self.model.ceiling or self.tracker.best:
+            self.tracker.raise_bound(bound)
+
+    def _process(self, node: Node, is_root: bool) -> Generator[float, None, list[tuple[Bools, Tail]]]:
+        """Alternate tightening, descent and fixing while they pay. Returns the parts that are left."""
+        model, levels = self.model, len(self.model.levels.members)
+        node.states = node.states.copy()
+        corners, narrowed, previous = np.ones(len(node.tail.corners)), True, -np.inf
+        if node.prices:
+            node.prices = node.prices._replace(stiffness=min(node.prices.stiffness, 3 * model.money))
+        for stage, steps in enumerate(_ROOT_STAGES if is_root else _NODE_STAGES):
+            if node.bound >= self._cutoff:
+                return []
+            if narrowed:
+                menu = model.menu(node.allowed, node.tail)
+                openness = model.openness_range(menu)
+                if not (node.allowed.any(axis=1).all() and tighten(model.dynamics, openness, node.states)):
+                    node.bound = np.inf
+                    return []
+                envelope = build_envelope(model.dynamics, menu, openness, node.states)
+            start = np.zeros(menu.allowed.shape)
+            start[:-1, :levels], start[-1, : len(corners)] = node.mix, corners
+            descent = Descent(model, menu, envelope, start, node.prices)
+            yield _STAGE_OVERHEAD
+            for effort in descent.run(steps, self._cutoff):
+                node.bound = max(node.bound, descent.bound)
+                self._report(node.bound)
+                yield effort
+            node.mix, corners = descent.mix[:-1, :levels], descent.mix[-1, : len(corners)]
+            node.prices, cutoff = descent.prices, self._cutoff
+            if node.bound >= cutoff:
+                return []
+            if not np.isfinite(descent.bound):
+                break
+
+            options, length = node.allowed.sum(), np.ptp(node.tail.corners, axis=0).sum()
+            tail, narrowed = node.tail, self._fix(node, descent, cutoff)
+            if node.tail is not tail:
+                corners = np.ones(len(node.tail.corners))
+            shrunk = node.allowed.sum() < 0.95 * options or np.ptp(node.tail.corners, axis=0).sum() < 0.7 * length
+            # Go on while a stage gains a fair part of what is missing, or the multipliers still climb.
+            missing = min(cutoff, 2 * abs(descent.bound) + model.money) - descent.bound
+            gained = descent.bound - previous > (0.004 if is_root else 0.1) * missing
+            previous = descent.bound
+            if not (shrunk or gained or (descent.excess > 0.002 and (is_root or stage < 3))):
+                break
+        corners = corners / corners.sum()
+        self._try_plan(node, corners)
+        if node.bound >= self._cutoff:
+            return []
+        if not node.allowed.any(axis=1).all():
+            node.bound = np.inf
+            return []
+        return branch(model, node.allowed, node.tail, corners, descent)
+
+    def _fix(self, node: Node, descent: Descent, cutoff: float) -> bool:
+        """Set aside the options whose reduced cost lifts the bound above the cutoff."""
+        bound_with = descent.bound + descent.reduced_cost
+        tail, allowed = node.tail, node.allowed
+        node.tail = tail.trimmed(bound_with[-1, : len(tail.corners)] - cutoff)
+        if node.tail is not tail:
+            self._floor = min(self._floor, cutoff)
+        bound_with = bound_with[:-1, : allowed.shape[1]]
+        useless = allowed & (bound_with >= cutoff)
+        if self.model.levels.complete and useless.any():
+            self._floor = min(self._floor, bound_with[useless].min())
+            node.allowed = allowed & ~useless
+            if len(allowed) < 500:
+                propagate_runs(self.model, node.allowed, range(self.model.units))
+        return node.tail is not tail or node.allowed is not allowed
+
+    def _try_plan(self, node: Node, corners: Floats) -> None:
+        """Simulate the node's likeliest levels, if its mix has all but chosen them."""
+        model, walker = self.model, self.walker
+        mix = (node.mix + 1e-9) * (node.allowed & model.allowed)
+        if (mix.max(axis=1) < 0.9).sum() > 2 or not mix.any(axis=1).all():
+            return
+        level = np.ascontiguousarray(mix.argmax(axis=1).reshape(model.periods, model.units).T)
+        if all(keeps_runs(model.runs, unit, row, -1) for unit, row in enumerate(model.levels.codes[level])):
+            walker.go_to(level, node.tail.point(corners))
+            if walker.walk.numbers[COST] < 1.01 * self.tracker.objective:
+                walker.tune_tail(node.tail, 0.1, 1e-7, strict=True)
+            walker.publish(self.tracker)
