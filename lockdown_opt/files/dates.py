@@ -32,12 +32,13 @@ _EXCEL_DAY = re.compile(r"[3-5]\d{4}(\.0+)?")  # the years 1982 to 2064
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
-def to_dates(texts: Iterable[str], source: str = "table", *, day_first: bool | None = None) -> pd.Series:
+def to_dates(texts: Iterable[str], source: str = "", *, day_first: bool | None = None) -> pd.Series:
     """A column or a header row as timestamps. A Series keeps its index, and messages name that row.
 
     Whether 01/02/2020 begins with the day follows from the other dates, unless `day_first` says so.
     """
     column: pd.Series = texts if isinstance(texts, pd.Series) else pd.Series(list(texts), dtype=object)
+    source = source or column.attrs.get("source", "table")
     has_rows = isinstance(texts, pd.Series)
     codes, found = pd.factorize(column.astype(str), use_na_sentinel=False)
 
@@ -76,6 +77,10 @@ def parse_date(text: str, day_first: bool = True) -> date | None:
         return date(full_year, int(month), int(day)) if 1700 < full_year < 2200 else None
     except ValueError:
         return None
+
+
+def is_date(text: str) -> bool:
+    return bool(parse_date(text) or parse_date(text, day_first=False))
 
 
 def to_days(column: pd.Series, start_date: date | None, source: str) -> pd.Series:

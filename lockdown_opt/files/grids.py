@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -131,6 +132,10 @@ def find_header(rows: Rows, wanted: Collection[str], source: str) -> int:
     worded = [number for number in full if not any(re.match(r"\s*[-+]?\d", cell) for cell in rows[number])]
     if full[1:2] and full[1] in worded and full[1] - 1 not in filled and full[-1] not in worded:
         return full[1]
+    # A header that lacks one name must not be taken for a title.
+    above = full[0] - 1
+    if full[0] not in worded and filled.get(above, 0) >= max(2, usual - 2):
+        return above
     return full[0]
 
 
@@ -190,7 +195,7 @@ def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
 def _cell_text(cell: Any) -> str:
     value = cell.value
     if value is None or isinstance(value, str):
-        return value or ""
+        return unicodedata.normalize("NFC", value or "")
     if isinstance(value, datetime):
         return str(value.date() if value.time() == time() else value)
     if isinstance(value, bool) or not isinstance(value, int | float):

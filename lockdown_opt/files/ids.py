@@ -1,4 +1,4 @@
-"""Joining tables whose ids a spreadsheet has changed: 05112 comes back as 5112 or 5112.0."""
+"""Joining tables whose ids a spreadsheet has changed: 05112 comes back as 5112, 5112.0 or 5.112."""
 
 import re
 from collections import defaultdict
@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 _NUMBER = re.compile(r"0*(\d+?)(?:[.,]0{1,2})?")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,'\s]\d{3})+")
 
 
 def match_ids(ids: Iterable[str], known: Iterable[str]) -> pd.Series:
@@ -39,6 +40,8 @@ def restore_zeros(ids: pd.Series, others: Iterable[str]) -> pd.Series:
 
 
 def _key(text: str) -> str:
+    if _GROUPED.fullmatch(text):
+        text = re.sub(r"\D", "", text)
     number = _NUMBER.fullmatch(text)
     return number[1] if number else re.sub(r"[\s_]+", " ", text).casefold()
 

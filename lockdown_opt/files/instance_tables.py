@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from lockdown_opt.files.dates import to_dates, to_days
+from lockdown_opt.files.grids import header_key
 from lockdown_opt.files.ids import match_ids, restore_zeros
 from lockdown_opt.files.numbers import NumberReader
 from lockdown_opt.files.tables import read_table
@@ -91,8 +92,9 @@ def with_numbers(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     columns = [column for column in columns if column in table]
     reader, typed = NumberReader(table, evidence=columns), table.copy()
     for column in columns:
-        numbers, unreadable = (array[:, 0] for array in reader.read([column], column in _COUNTS))
-        typed[column] = np.where(unreadable, table[column], numbers) if unreadable.any() else numbers
+        numbers = reader.read([column], column in _COUNTS)[0][:, 0]
+        wrong = ~np.isfinite(numbers)
+        typed[column] = np.where(wrong, table[column].to_numpy(object), numbers) if wrong.any() else numbers
     return typed
 
 
@@ -105,10 +107,19 @@ def _typed(table: pd.DataFrame, kind: str, values: Values) -> pd.DataFrame:
     typed = with_numbers(table, list(layout.numbers))
     if kind != "districts":
         return typed[[column for column in typed if column in (*layout.keys, *layout.numbers)] or list(typed)]
+    return _with_extra_columns(table, typed, values)
+
+
+def _with_extra_columns(table: pd.DataFrame, typed: pd.DataFrame, values: Values) -> pd.DataFrame:
+    """Further district columns become numbers if they hold nothing else. Codes such as 0512 stay text."""
     beds = [entry.get("beds_column") for entry in _entries(values, "limits", "capacity")]
-    labels = ["id", "name", "state", _section(values, "rules").get("group_by")]
+    group_by = _section(values, "rules").get("group_by")
+    labels = ["id", "name", "state", group_by]
+    if group_by in list(table.columns.difference(["id", *LAYOUTS["districts"].numbers])):
+        # "NW" and "nw" must not become two groups.
+        typed[group_by] = table[group_by].groupby(table[group_by].str.casefold()).transform("first")
     reader = NumberReader(table, evidence=[column for column in table if column not in labels])
-    for column in table.columns.difference(list(layout.numbers)):
+    for column in table.columns.difference(list(LAYOUTS["districts"].numbers)):
         needed = column in beds
         is_code = column in labels or table[column].str.match(r"0\d").any()
         if needed or not is_code:
@@ -123,7 +134,8 @@ def _typed(table: pd.DataFrame, kind: str, values: Values) -> pd.DataFrame:
 def _district_columns(values: Values) -> list[str]:
     named = [entry.get("beds_column") for entry in _entries(values, "limits", "capacity")]
     named.append(_section(values, "rules").get("group_by"))
-    return [*_COORDINATES, "state", *(name for name in named if isinstance(name, str))]
+    names = [*_COORDINATES, "state", *(name for name in named if isinstance(name, str))]
+    return list({header_key(name): name for name in names}.values())
 
 
 def _join(tables: dict[str, pd.DataFrame], values: Values) -> None:

@@ -1,6 +1,7 @@
 """Numbers as people write them: 1234.5, 1.234,5, 1,234.5, 1 234,5, 1'234.5 or 12 %."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from decimal import Decimal
 
@@ -124,7 +125,7 @@ class NumberReader:
 
 
 def _bare(cell: object) -> str:
-    return _SYMBOLS.sub("", str(cell).strip().replace("−", "-"))
+    return _SYMBOLS.sub("", unicodedata.normalize("NFKC", str(cell)).strip().replace("−", "-"))
 
 
 def _marks_shown(texts: Iterable[str]) -> dict[str, str]:

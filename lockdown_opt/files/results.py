@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from lockdown_opt import __version__
@@ -137,10 +136,7 @@ def load_plan(path: str | Path, instance: Instance, tail: dict[str, float] | Non
     file, shares = Path(path), {}
     if isinstance(path, str) and path.lower() in ("none", "all"):
         plan = Plan.none(instance) if path.lower() == "none" else Plan.all(instance)
-        empty = pd.DataFrame(columns=["day", "district", "measure"])
-        return Plan.from_arrays(
-            instance, plan.active, Plan.from_schedule(instance, empty, plan.tail | (tail or {})).shares
-        )
+        return Plan.from_schedule(instance, plan.schedule, plan.tail | tail) if tail else plan
     if file.is_dir() or file.name == SUMMARY or (file.name == SCHEDULE and _holds_result(file.parent)):
         folder = _result_folder(file.parent if file.name == SCHEDULE else file)
         summary = _read_summary(folder)
@@ -167,9 +163,12 @@ def _read_summary(folder: Path) -> _Summary:
     if not isinstance(values, dict) or format_problems(values.get("format"), FORMAT, file):
         raise InputError(f"{file}: has no format number, so it is not a result; give the folder that 'solve' wrote")
     try:
-        return _Summary.model_validate(values)
+        summary = _Summary.model_validate(values)
     except ValidationError as error:
         raise InputError([f"{file}: {describe(_Summary, detail)}" for detail in error.errors()]) from None
+    if summary.objective is None and summary.status in ("optimal", "feasible"):
+        raise InputError(f"{file}: is damaged (status {summary.status}, but no objective); solve again")
+    return summary
 
 
 def _holds_result(folder: Path) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.files.dates import parse_date, to_days
+from lockdown_opt.files.dates import is_date, to_days
 from lockdown_opt.files.ids import match_ids
 from lockdown_opt.files.instance_tables import with_numbers
 from lockdown_opt.files.tables import read_table
@@ -30,11 +30,11 @@ def read_schedule(path: str | Path, instance: Instance, tail: Mapping[str, float
     """
     table = read_table(path, _COLUMNS, max_rows=MAX_CELLS)
     source = table.attrs["source"]
-    for days, dates in _DATE_OF.items():
-        if days not in table and dates in table:
-            table[days] = to_days(table[dates], instance.horizon.start_date, source).astype(str)
-        elif days in table and len(table) and parse_date(table[days].iloc[0]):
-            table[days] = to_days(table[days], instance.horizon.start_date, source).astype(str)
+    table = table.rename(columns={dates: days for days, dates in _DATE_OF.items() if days not in table})
+    if dated := [days for days in _DATE_OF if days in table and len(table) and is_date(table[days].iloc[0])]:
+        # All together, since one column may show the order of day and month for the other.
+        numbers = to_days(pd.concat([table[days] for days in dated]), instance.horizon.start_date, source)
+        table[dated] = numbers.to_numpy().astype(str).reshape(len(dated), -1).T
     if "active" in table:
         table["active"] = table["active"].map({text: _SWITCH.get(text.lower(), text) for text in set(table["active"])})
     if "district" in table:

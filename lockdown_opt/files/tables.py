@@ -25,7 +25,9 @@ _OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file", b"\x1f\
 _PADDING = re.compile(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$")
 # The two ways to make a spreadsheet keep a cell as text: '=1+1 or '05112, and ="05112".
 _PROTECTED = re.compile(r"""'('*(?:[=+\-@].*|\d+))|="([^"]*)\"""", re.DOTALL)
-_NOTE = re.compile(r"[#©*_]|-{3}|\w+( \w+)?: |\S+( \S+){3}")
+_NOTE = re.compile(r"[#©*_`]|-{3}|\w+( \w+)?: |\S+( \S+){3}")
+_UNIT = re.compile(r"|\(\D*\)|\[\D*\]|in \D+|[-%€$£]")
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "insgesamt", "zusammen", "gesamtergebnis"}
 
 
 def read_table(
@@ -40,7 +42,7 @@ def read_table(
 
     `columns` are names that the table may have. They help to find the sheet, the separator and the
     header, and a header that differs from one only in letter case or spacing takes its spelling. An
-    empty first header, as a matrix has, stays "". Titles, empty rows and closing notes are left out.
+    empty first header, as a matrix has, stays "". Titles, empty rows, totals and notes are left out.
     The index holds the line numbers, and `attrs["source"]` the file's name. `encoding` is for files
     that are neither Unicode nor Windows-1252, and `decimal` is kept for `to_numbers`.
     """
@@ -108,7 +110,7 @@ def _unprotected(text: str) -> str:
 
 
 def _data_rows(cells: np.ndarray, filled: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """The positions of the rows that are not empty, a comment, a closing note or the header again."""
+    """The positions of the rows that are not empty, the header again, a comment, units, a total or a note."""
     counts = filled.sum(axis=1)
     keep = counts > 0
     keep[0] = False
@@ -119,7 +121,16 @@ def _data_rows(cells: np.ndarray, filled: np.ndarray, lines: np.ndarray) -> np.n
     rows = np.flatnonzero(keep)
     if counts[0] == 1:
         return rows
-    # Closing notes follow the last row with data. They begin like prose, and commas may split them.
+    if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in cells[rows[0]]):
+        rows = rows[1:]
+    rows = _without_notes(rows, cells, counts, lines)
+    if len(rows) > 1 and (label := cells[rows[-1], 0]).casefold().rstrip(":") in _TOTALS:
+        return rows if label in cells[rows[:-1], 0] else rows[:-1]
+    return rows
+
+
+def _without_notes(rows: np.ndarray, cells: np.ndarray, counts: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """Closing notes follow the last row with data. They begin like prose, and commas may split them."""
     end = len(rows)
     for position in range(len(rows) - 1, 0, -1):
         row = rows[position]

@@ -25,7 +25,7 @@ _GARBLED = re.compile(
     r"\ufffd"
     r"|[^\W\d][‚ƒ„†‡ˆ‰‹“”•˜™›¡-¬¯-³¶¸-¿×÷][^\W\d]"  # a symbol inside a word
     r"|[a-zà-ÿ][ŠŒŽŸÀ-ÖØ-Þ]"  # a capital inside a word
-    r"|[À-ÿ]{4}"  # another alphabet
+    r"|[À-ÿ]{4}|[¡-ÿ][¡-¿]{2}|[¡-¿]{2}[¡-ÿ]"  # another script
     r"|[ÃÂ][\x80-¿ŒœŠšŸŽž–-›€]"  # UTF-8, in a file that mixes encodings
 )
 _log = logging.getLogger(__name__)
@@ -84,8 +84,7 @@ def _decode_code_page(data: bytes, source: str, encoding: str | None) -> str:
         return text
     if odd := _GARBLED.search(text):
         raise InputError(
-            f"{source}, {_place(text, odd.start())} is in neither UTF-8 nor Windows-1252; "
-            "save the file as UTF-8, or name its encoding"
+            f"{source}, {_place(text, odd.start())} is in neither UTF-8 nor Windows-1252; save the file as UTF-8"
         )
     first = re.search(r"[^\0-\x7f]", text)
     _log.warning(
@@ -108,7 +107,7 @@ def read_text(path: str | Path, limit: int = MAX_FILE_BYTES) -> str:
 def read_toml(path: str | Path) -> dict[str, Any]:
     text = read_text(path, MAX_TOML_BYTES)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.replace("\xa0", " "))  # text copied from a web page has no-break spaces
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be read; correct the brackets") from None
     except ValueError as error:
