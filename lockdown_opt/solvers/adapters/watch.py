@@ -1,0 +1,78 @@
+"""Running a solver so that the time limit and Ctrl-C hold, even while it does not look up from its work."""
+
+from collections.abc import Callable
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import Any, NamedTuple
+
+from lockdown_opt.problem.arrays import Floats
+from lockdown_opt.solvers.tracker import Tracker
+
+GRACE_SECONDS = 0.7  # for a solver to stop when asked. After that it is left to end on its own.
+BOUND_MARGIN = 1e-6  # relative: a branch and bound in floating point is right only to its tolerances
+
+
+class OutOfTime(Exception):
+    """The time limit is reached, or too near for the next step. What the tracker holds stands."""
+
+
+class Listener(NamedTuple):
+    """Called in the caller's thread while a solver runs."""
+
+    solution: Callable[[Floats], None] = lambda values: None
+    bound: Callable[[float], None] = lambda bound: None
+
+
+def checkpoint(tracker: Tracker, share: float = 1.0) -> Callable[[], None]:
+    """A function that raises `OutOfTime` once this share of the remaining time has passed."""
+    deadline = tracker.seconds + share * tracker.remaining
+
+    def check() -> None:
+        if tracker.seconds >= deadline:
+            raise OutOfTime
+
+    return check
+
+
+class Watch:
+    """Runs a solver in a thread of its own, and relays what it posts."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker = tracker
+        self._posts: SimpleQueue[tuple[Callable[[Any], None] | None, Any]] = SimpleQueue()
+        self.stopping = False
+
+    def post(self, receiver: Callable[[Any], None], value: Any) -> None:
+        self._posts.put((receiver, value))
+
+    def run(self, solve: Callable[[], object], interrupt: Callable[[], object] = lambda: None) -> None:
+        """Returns when `solve` has. Raises `OutOfTime` if it overruns, after which the solver must not be used."""
+        tracker, self.stopping = self._tracker, False
+        thread = Thread(target=self._work, args=(solve,), daemon=True)
+        try:
+            thread.start()
+            while tracker.seconds < tracker.options.time_limit + GRACE_SECONDS:
+                try:
+                    receiver, value = self._posts.get(timeout=0.05)
+                except Empty:
+                    continue
+                if receiver is None:
+                    thread.join()
+                    if value is not None:
+                        raise value
+                    return
+                receiver(value)
+            raise OutOfTime
+        finally:
+            if thread.is_alive():
+                self.stopping = True
+                interrupt()
+                thread.join(GRACE_SECONDS if tracker.remaining else 0.1)
+
+    def _work(self, solve: Callable[[], object]) -> None:
+        try:
+            solve()
+        except Exception as error:
+            self._posts.put((None, error))
+        else:
+            self._posts.put((None, None))
