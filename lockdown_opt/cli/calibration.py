@@ -24,8 +24,8 @@ def calibration_files(calibration: Calibration, scenarios: Sequence[Scenario]) -
     r0, effective = _reproduction_numbers(calibration)
     summary = {
         "format": 1,
-        "first": calibration.cases.date(calibration.first),
-        "last": calibration.cases.date(calibration.last),
+        "first": calibration.cases.date_of(calibration.first),
+        "last": calibration.cases.date_of(calibration.last),
         "reporting_rate": calibration.reporting_rate,
         "r0": r0,
         "r_effective": effective,
@@ -48,12 +48,10 @@ def calibration_files(calibration: Calibration, scenarios: Sequence[Scenario]) -
 def print_calibration(calibration: Calibration) -> None:
     instance, cases, fit = calibration.instance, calibration.cases, calibration.fit
     reports = cases.new[calibration.first : calibration.last + 1]
-    window = f"{cases.date(calibration.first)} to {cases.date(calibration.last)}"
+    window = f"{cases.date_of(calibration.first)} to {cases.date_of(calibration.last)}"
     say(f"{instance.name}: fitted to {reports.sum():,.0f} cases from {window}", style="bold")
     r0, effective = _reproduction_numbers(calibration)
-    say(
-        f"R0 {r0:.2f} (90 %: {_range(r0, calibration.fit.sampling_error)}), and {effective:.2f} among those susceptible."
-    )
+    say(f"R0 {r0:.2f} (90 %: {_range(r0, calibration.fit.sampling_error)}); on day 0, R is {effective:.2f}.")
     if calibration.drift is None:
         say("There are too few earlier cases to tell how fast R0 drifts, so the scenarios are likely too narrow.")
     else:

@@ -72,7 +72,7 @@ class Calibration:
         columns["reported"][: len(reported)], columns["model"] = reported, model
         for name, forecast in simple_forecasts(self.cases, self.last, after).items():
             columns[name][window:] = forecast
-        dates = [self.cases.date(self.first + day).isoformat() for day in range(len(model))]
+        dates = [self.cases.date_of(self.first + day).isoformat() for day in range(len(model))]
         size = len(self.cases.ids)
         return pd.DataFrame(
             {
@@ -173,12 +173,12 @@ def _problems(
         yield f"--window: must be from {FEWEST_DAYS} to {MAX_DAYS:,} days, but is {window}"
     elif window > last + 1:
         yield (
-            f"{cases.source}: has {last + 1} days up to {cases.date(last)}, and the window needs {window}; "
+            f"{cases.source}: has {last + 1} days up to {cases.date_of(last)}, and the window needs {window}; "
             f"add earlier days, or choose a --date from {cases.first + timedelta(window - 1)} on"
         )
     elif (total := cases.new[last + 1 - window : last + 1].sum()) < FEWEST_CASES:
         yield (
-            f"{cases.source}: has {total:g} cases in the {window} days to {cases.date(last)}, and a fit needs "
+            f"{cases.source}: has {total:g} cases in the {window} days to {cases.date_of(last)}, and a fit needs "
             f"{FEWEST_CASES}; choose a longer --window or another --date"
         )
     if not 1 <= forecast_days <= 366:

@@ -32,9 +32,9 @@ class Cases:
 
     @property
     def last(self) -> date:
-        return self.date(len(self.new) - 1)
+        return self.date_of(len(self.new) - 1)
 
-    def date(self, row: int) -> date:
+    def date_of(self, row: int) -> date:
         return self.first + timedelta(row)
 
     def row(self, day: date) -> int:
@@ -74,7 +74,7 @@ class Cases:
     def cumulative_table(self) -> pd.DataFrame:
         """A row for each date, from the eve of the first, and a column for each district."""
         totals = np.round(np.vstack([self.earlier, self.new]).cumsum(axis=0), 3)
-        dates = pd.Index([self.date(row).isoformat() for row in range(-1, len(self.new))], name="date")
+        dates = pd.Index([self.date_of(row).isoformat() for row in range(-1, len(self.new))], name="date")
         return pd.DataFrame(totals if (totals % 1).any() else totals.astype(int), dates, self.ids).reset_index()
 
 

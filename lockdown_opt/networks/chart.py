@@ -22,7 +22,7 @@ def calibration_png(calibration: Calibration) -> bytes:
     by_day.bar(dates, daily["reported"], color="#d5dae0", label="Reported")
     for name, (colour, dashes) in _LINES.items():
         by_day.plot(dates, daily[name], color=colour, linestyle=dashes, label=LABELS[name])
-    by_day.axvline(matplotlib.dates.date2num(cases.date(calibration.last)) + 0.5, color="black", linewidth=0.8)
+    by_day.axvline(matplotlib.dates.date2num(cases.date_of(calibration.last)) + 0.5, color="black", linewidth=0.8)
     by_day.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(by_day.xaxis.get_major_locator()))
     by_day.set_title("Cases a day: fitted left of the line, forecast right of it", loc="left")
     by_day.legend(frameon=False)
@@ -30,7 +30,7 @@ def calibration_png(calibration: Calibration) -> bytes:
     if calibration.later:
         first, last, title = calibration.later[0].first, calibration.later[0].last, "Forecast"
     else:
-        first, last, title = cases.date(calibration.last - 6), cases.date(calibration.last), "Fit"
+        first, last, title = cases.date_of(calibration.last - 6), cases.date_of(calibration.last), "Fit"
     sums = table[table["date"].between(str(first), str(last))].groupby("district")[["reported", "model"]].sum()
     top = 1.3 * max(1.0, sums.to_numpy().max())
     by_district.plot([0, top], [0, top], color="#566270", linewidth=0.8)

@@ -41,8 +41,8 @@ def weekly_scores(cases: Cases, last: int, model: Floats) -> list[Score]:
         sums = {name: values[start:stop].sum(axis=0) for name, values in forecasts.items()}
         scores.append(
             Score(
-                cases.date(last + 1 + start),
-                cases.date(last + stop),
+                cases.date_of(last + 1 + start),
+                cases.date_of(last + stop),
                 float(truth.sum()),
                 {name: float(values.sum()) for name, values in sums.items()},
                 {name: relative_error(values, truth) for name, values in sums.items()},

@@ -74,7 +74,7 @@ def raw_tables(
     susceptible, rates = 1 - infected, r0 * recovery * mixing_matrix(country.flows, population)
     dates = pd.Timestamp(RAW_DAY_ZERO) + pd.to_timedelta(np.arange(1 - RAW_DAYS_BEFORE, RAW_DAYS_AFTER + 1), "D")
     expected = np.empty((len(dates), districts))
-    for day, weekday in enumerate(dates.weekday):
+    for day, weekday in enumerate(dates.day_of_week):
         new = susceptible * np.minimum(1.0, rates @ infected)
         susceptible, infected = susceptible - new, (1 - recovery) * infected + new
         expected[day] = defaults.REPORTING_RATE * WEEKDAY_FACTORS[weekday] * population * new

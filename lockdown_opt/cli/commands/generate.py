@@ -66,6 +66,6 @@ def generate(
     )
     folders.save_with(instance, folder, files)
     links = instance.contact_matrix.nnz / districts - 1
-    say(f"{instance.description}: {instance.population.sum():,.0f} people, {links:.0f} links a district.")
+    say(f"{instance.settings.description}: {instance.population.sum():,.0f} people, {links:.0f} links a district.")
     say(f"Written to {folder}")
     say(f"Next: lockdown-opt solve {shlex.quote(str(folder))}")

@@ -29,6 +29,8 @@ def read_flows(table: RawTable, directory: Directory) -> pd.DataFrame:
     named = hints.origin_column or hints.destination_column or hints.count_column
     is_matrix = directory.heads_columns(table) or (hints.matrix_rows and not named and len(table.columns) > 3)
     flows = _from_matrix(table, directory) if is_matrix else _from_rows(table, directory)
+    if not is_matrix and flows["people"].isna().all():
+        raise InputError(f"{table.source}: the counts are all empty; fill them in, or name another --count-column")
     if (negative := flows["people"] < 0).any():
         rows = listing(flows.index[negative].unique())
         raise InputError(f"{table.source}, row {rows}: the number of commuters is negative; correct it")
