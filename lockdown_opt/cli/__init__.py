@@ -29,7 +29,9 @@ def create_app(command: str | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_root)
-    modules = {module.name.rstrip("_"): module.name for module in pkgutil.iter_modules(commands.__path__)}
+    modules = {
+        module.name.rstrip("_").replace("_", "-"): module.name for module in pkgutil.iter_modules(commands.__path__)
+    }
     names = [command] if command in modules else [*(name for name in _FIRST if name in modules), *modules]
     for name in dict.fromkeys(names):
         module = import_module(f"{commands.__name__}.{modules[str(name)]}")

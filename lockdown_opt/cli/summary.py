@@ -9,7 +9,6 @@ from lockdown_opt.problem.arrays import Bools
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result
-from lockdown_opt.sird.score import evaluate
 
 MOST_ROWS = 20  # of districts, or of sets of districts with the same schedule
 MOST_RUNS = 6
@@ -125,6 +124,8 @@ def _print_coverage(instance: Instance, active: Bools) -> None:
 
 
 def _print_comparison(outcome: Outcome) -> None:
+    from lockdown_opt.sird.score import evaluate
+
     instance = outcome.instance
     everything = Plan.all(instance)
     outcomes = [outcome, evaluate(instance, Plan.none(instance)), evaluate(instance, everything)]

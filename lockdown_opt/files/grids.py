@@ -21,6 +21,7 @@ from lockdown_opt.problem.size import MAX_FILE_BYTES
 MAX_TABLE_CELLS = 120_000_000
 SEPARATORS = "\t;|,"
 HEAD_ROWS = 100  # the header is looked for in this many rows
+EMPTY = "is empty; add a header row and the data"
 
 Rows = list[list[str]]
 
@@ -37,6 +38,8 @@ def header_key(name: str) -> str:
 
 
 def text_grid(text: str, source: str, wanted: Collection[str], max_rows: int) -> Grid:
+    if not re.search(r'[^\s;,|"]', text):
+        raise InputError(f"{source}: {EMPTY}")
     line_count = text.count("\n") + (not text.endswith("\n"))
     if line_count > 2 * max_rows + HEAD_ROWS:  # leaves room for titles and empty rows
         check_row_count(source, sum(1 for _ in re.finditer(r"(?m)^.*?\w", text)) - 1, max_rows)
@@ -121,7 +124,7 @@ def find_header(rows: Rows, wanted: Collection[str], source: str) -> int:
     """The row that names the most wanted columns or, failing that, the first that is as full as the data."""
     filled = {number: count for number, row in enumerate(rows) if (count := sum(bool(cell.strip()) for cell in row))}
     if not filled:
-        raise InputError(f"{source}: is empty; add a header row and the data")
+        raise InputError(f"{source}: {EMPTY}")
     usual = sorted(filled.values())[len(filled) // 2]
     # A matrix leaves its corner empty.
     full = [number for number, count in filled.items() if count + (not rows[number][0].strip()) >= usual]

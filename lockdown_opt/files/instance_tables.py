@@ -94,8 +94,13 @@ def with_numbers(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     for column in columns:
         numbers = reader.read([column], column in _COUNTS)[0][:, 0]
         wrong = ~np.isfinite(numbers)
-        typed[column] = np.where(wrong, table[column].to_numpy(object), numbers) if wrong.any() else numbers
+        typed[column] = np.where(wrong, table[column].to_numpy(object), numbers) if wrong.any() else _whole(numbers)
     return typed
+
+
+def _whole(numbers: np.ndarray) -> np.ndarray:
+    """As integers, if they all are."""
+    return numbers.astype(int) if ((numbers % 1 == 0) & (np.abs(numbers) < 2**53)).all() else numbers
 
 
 def _typed(table: pd.DataFrame, kind: str, values: Values) -> pd.DataFrame:
@@ -127,7 +132,7 @@ def _with_extra_columns(table: pd.DataFrame, typed: pd.DataFrame, values: Values
             with contextlib.nullcontext() if needed else contextlib.suppress(InputError):
                 numbers, unreadable = reader.read([column], counts=needed)
                 if needed or not (unreadable.any() or np.isnan(numbers).all()):
-                    typed[column] = numbers[:, 0]
+                    typed[column] = _whole(numbers[:, 0])
     return typed.drop(columns="", errors="ignore")
 
 

@@ -75,10 +75,11 @@ class NumberReader:
             values = cells.astype(float)
         except (ValueError, TypeError):
             return None
-        if not np.isfinite(values).all():
+        joined = "".join(map(str, cells.ravel().tolist()))
+        if "_" in joined or not np.isfinite(values).all():  # Python also reads 1_0, inf and nan
             return None
         settled = self.decimal == "." or (self.table.attrs.get("separator", ",") == "," and not counts)
-        if settled or (np.abs(values) < 1).all() or "." not in "".join(map(str, cells.ravel().tolist())):
+        if settled or (np.abs(values) < 1).all() or "." not in joined:
             return values
         return None
 
@@ -149,4 +150,5 @@ def _value(text: str, mark: str) -> float:
         return np.nan
     whole = parts["whole"].replace(parts["group"], "") if parts["group"] else parts["whole"]
     digits = f"{parts['sign']}{whole}.{parts['fraction'] or 0}{parts['exponent'] or ''}"
-    return float(Decimal(digits) / 100 if parts["percent"] else digits)
+    value = float(Decimal(digits) / 100 if parts["percent"] else digits)
+    return value if np.isfinite(value) else np.nan

@@ -19,13 +19,22 @@ from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Progress, Result, Status
 from lockdown_opt.problem.settings import describe
+from lockdown_opt.problem.tables import LAYOUTS
 
 FORMAT = 1
 SUMMARY = "summary.json"
 SCHEDULE = "schedule.csv"
 _PLAN_FILES = (SCHEDULE, "trajectory.csv", "totals.csv")
-# What other commands add to a result, and what would be wrong beside a new one.
-_DERIVED = ("scorecard.csv", "scorecard_districts.csv", "report.html", "frontier/frontier.csv")
+_INSTANCE_TABLES = tuple(f"{IN_RESULT}/{kind}.csv" for kind in LAYOUTS)
+# What other commands add to a result about its plan.
+_DERIVED = (
+    "scorecard.csv",
+    "scorecard_districts.csv",
+    "report.html",
+    "report.xlsx",
+    "robustness.csv",
+    "robustness_samples.csv",
+)
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba")
 
 
@@ -48,11 +57,7 @@ def check_result_folder(folder: Path) -> None:
     """Raise `InputError` unless a result can be written there without harming other files."""
     atomic.check_writable(folder)
     if not _holds_result(folder):
-        names = [
-            SUMMARY,
-            *_PLAN_FILES,
-            *(f"{IN_RESULT}/{name}" for name in (SETTINGS, "districts.csv", "contacts.csv")),
-        ]
+        names = [SUMMARY, *_PLAN_FILES, f"{IN_RESULT}/{SETTINGS}", *_INSTANCE_TABLES]
         atomic.refuse_to_overwrite(folder, names, "result")
 
 
@@ -179,14 +184,21 @@ def _holds_result(folder: Path) -> bool:
 
 
 def _stale_files(folder: Path, new: dict[str, str | bytes]) -> list[Path]:
-    names = [*_PLAN_FILES, *_DERIVED]
+    """What the earlier result left that would be wrong beside the new files."""
+    names = [*_PLAN_FILES, *_DERIVED, *_INSTANCE_TABLES]
     # Users may type a schedule of their own under this name.
     if _mentions(folder / "runs.csv", b"cost_change"):
         names.append("runs.csv")
-    districts = f"{IN_RESULT}/districts.csv"
-    if (folder / districts).is_file() and read_text(folder / districts) != new[districts]:
+    changed = [name for name in new if name.startswith(f"{IN_RESULT}/") and not _has_content(folder / name, new[name])]
+    if changed:
+        names.append("frontier/frontier.csv")
+    if f"{IN_RESULT}/districts.csv" in changed:
         names.append(f"{IN_RESULT}/{GEOMETRY}")
     return [folder / name for name in names if name not in new and (folder / name).is_file()]
+
+
+def _has_content(file: Path, content: str | bytes) -> bool:
+    return file.is_file() and file.read_bytes() == (content.encode() if isinstance(content, str) else content)
 
 
 def _mentions(file: Path, word: bytes) -> bool:

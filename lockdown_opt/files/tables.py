@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lockdown_opt.files.dates import to_dates
-from lockdown_opt.files.grids import Grid, check_row_count, header_key, text_grid, workbook_grid
+from lockdown_opt.files.grids import EMPTY, Grid, check_row_count, header_key, text_grid, workbook_grid
 from lockdown_opt.files.ids import match_ids, restore_zeros
 from lockdown_opt.files.numbers import to_numbers
 from lockdown_opt.files.text import decode, read_bytes
@@ -79,7 +79,7 @@ def _table(grid: Grid, source: str, wanted: Collection[str]) -> pd.DataFrame:
     used = filled.any(axis=0)
     cells, filled = cells[:, used], filled[:, used]
     if not cells.size:
-        raise InputError(f"{source}: is empty; add a header row and the data")
+        raise InputError(f"{source}: {EMPTY}")
     rows = _data_rows(cells, filled, grid.lines)
     named = filled[0].copy()
     named[0] |= filled[rows, 0].any()

@@ -5,11 +5,10 @@ from __future__ import annotations
 import re
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from math import inf
 from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import typer
 
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from lockdown_opt.problem.instance import Instance
 
 START_AND_EXIT_SECONDS = 0.3  # of the interpreter, outside this command
+SECONDS_TO_STOP = 5.0  # after Ctrl-C, before another one counts
 SECONDS_PER_CELL = 0.5e-6  # to write a cell of the result's tables
 
 
@@ -63,18 +63,19 @@ def solve(
 
     from lockdown_opt.solvers.solve import solve as solve_instance
 
-    with _on_stop(signal.default_int_handler), display.progress() as progress:
-        keywords |= {"progress": progress, "time_limit": time_left(time_limit, perf_counter() - started, instance)}
-        if compliance is None:
-            result = solve_instance(instance, **keywords)
-        else:
-            from lockdown_opt.studies.compliance import solve_with_compliance
+    with _Interrupts() as interrupts:
+        with display.progress() as progress:
+            keywords |= {"progress": progress, "time_limit": time_left(time_limit, perf_counter() - started, instance)}
+            if compliance is None:
+                result = solve_instance(instance, **keywords)
+            else:
+                from lockdown_opt.studies.compliance import solve_with_compliance
 
-            result = solve_with_compliance(instance, compliance, **keywords)
-    with _on_stop(signal.SIG_IGN), display.compile_notice():  # a second Ctrl-C must not lose the plan
+                result = solve_with_compliance(instance, compliance, **keywords)
+            interrupts.ignore()
         try:
             results.save_result(result, folder, geometry)
-        finally:
+        finally:  # if the disk is full, the plan is at least on the screen
             display.print_result(result)
     display.say(f"Written to {folder}")
     raise typer.Exit(display.EXIT_CODES[result.status])
@@ -91,13 +92,23 @@ def time_left(time_limit: float, used: float, instance: Instance) -> float:
     return max(time_limit - used - writing - START_AND_EXIT_SECONDS, min(time_limit / 2, 0.5))
 
 
-@contextmanager
-def _on_stop(handler: Any) -> Iterator[None]:
-    """Handle Ctrl-C, and a scheduler's request to stop, in this way."""
-    stops = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {stop: signal.signal(stop, handler) for stop in stops}
-    try:
-        yield
-    finally:
-        for stop, earlier in before.items():
-            signal.signal(stop, earlier)
+class _Interrupts:
+    """Turns Ctrl-C, or a scheduler's request to stop, into one KeyboardInterrupt. A repeat must not lose the plan."""
+
+    def __enter__(self) -> Self:
+        self._ignore_until = -inf
+        stops = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+        self._before = {stop: signal.signal(stop, self._stop) for stop in stops}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for stop, handler in self._before.items():
+            signal.signal(stop, handler)
+
+    def ignore(self) -> None:
+        self._ignore_until = inf
+
+    def _stop(self, *_: object) -> None:
+        if perf_counter() >= self._ignore_until:
+            self._ignore_until = perf_counter() + SECONDS_TO_STOP
+            raise KeyboardInterrupt

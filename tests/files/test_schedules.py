@@ -1,0 +1,65 @@
+import pytest
+
+import lockdown_opt as lo
+from lockdown_opt.files.schedules import read_schedule
+from tests.files.stored import INSTANCE
+
+RUNS = [["05315", "events", 1, 2], ["07111", "curfew", 4, 4]]
+
+
+@pytest.fixture(scope="module")
+def instance():
+    return lo.load(INSTANCE)
+
+
+def read(tmp_path, instance, text):
+    (tmp_path / "plan.csv").write_text(text, encoding="utf-8")
+    return read_schedule(tmp_path / "plan.csv", instance).runs.to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "day,district,measure\n1,05315,events\n2,05315,events\n4,07111,curfew\n",
+        "Day;District;Measure;Active\n1;5315;Events;WAHR\n2;5315;events;1\n3;5315;events;no\n4;7111;curfew;x\n",
+        "date,district,measure\n11.10.2020,05315,events\n12.10.2020,05315,events\n14.10.2020,07111,curfew\n",
+        "district,measure,first_day,last_day,why\n05315,events,1,2,fair\n07111,curfew,4,4,\n",
+        "district;measure;First Date;Last Date\nKöln;events;2020-10-11;2020-10-12\n"
+        "Koblenz, Stadt;curfew;14.10.20;14.10.20\n",
+        "district,measure,first_day,last_day\n05315,events,10/11/2020,10/12/2020\n07111,curfew,10/14/2020,10/14/2020\n",
+        "district,measure,first_day,last_day\n05315,events,1,1\n05315,events,1,2\n07111,curfew,4,4\n",
+    ],
+)
+def test_days_runs_dates_and_names_all_give_the_same_plan(tmp_path, instance, text):
+    assert read(tmp_path, instance, text) == RUNS
+
+
+def test_a_run_can_cover_all_districts_and_another_can_make_an_exception(tmp_path, instance):
+    text = "district,measure,first_day,last_day,active\n05316,events,3,6,0\nAll,events,1,4,1\n"
+    assert read(tmp_path, instance, text) == [
+        ["05315", "events", 1, 4],
+        ["05316", "events", 1, 2],
+        ["07111", "events", 1, 4],
+    ]
+
+
+def test_a_schedule_without_rows_is_the_plan_without_measures(tmp_path, instance):
+    assert read(tmp_path, instance, "day,district,measure,active\n") == []
+    assert read(tmp_path, instance, "district,measure,first_day,last_day\n") == []
+
+
+def test_all_faults_of_typed_runs_are_listed_by_row(tmp_path, instance):
+    with pytest.raises(lo.InputError) as caught:
+        read(tmp_path, instance, "district,measure,first_day,last_day\nBonn,events,4,2\n05315,masks,1.5,7\n")
+    assert [problem.split("plan.csv, ")[1].split(";")[0] for problem in caught.value.problems] == [
+        "row 3: last_day '7' is out of range",
+        "row 2: district 'Bonn' is not in the instance's districts",
+        "row 3: measure 'masks' is not in the instance's measures",
+        "row 2: first_day, last_day '4.0, 2.0' are in the wrong order",
+        "row 3: first_day '1.5' must be a whole number",
+    ]
+
+
+def test_a_misnamed_active_column_does_not_switch_everything_on(tmp_path, instance):
+    with pytest.raises(lo.InputError, match="aktiv looks like the column 'active'"):
+        read(tmp_path, instance, "day,district,measure,aktiv\n1,05315,events,0\n")
