@@ -5,7 +5,6 @@ nine pairs of runs out of ten; "much" asks for a factor of 1.5.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -31,15 +30,18 @@ _READINGS: tuple[dict[str, Any], ...] = (
 
 def findings(evidence: Evidence) -> Sequence[Finding]:
     checks = _Checks(64 if evidence.thorough else 8, evidence.seed)
-    groups = [checks.spread(), checks.non_compliance(), checks.compliance(), checks.other_values()]
-    return [finding for group in groups + [checks.readings()] * evidence.thorough for finding in group]
+    found = [*checks.spread(), *checks.non_compliance(), *checks.compliance(), *checks.other_values()]
+    return [*found, *checks.readings()] if evidence.thorough else found
 
 
 class _Checks:
     def __init__(self, runs: int, seed: int) -> None:
-        self.run = cache(lambda **changes: run_ensemble(Parameters(**changes), runs, seed))
-        self.base: Ensemble = self.run()
+        self.runs, self.seed = runs, seed
+        self.base = self.run()
         self.base_figures = figures(self.base)
+
+    def run(self, **changes: Any) -> Ensemble:
+        return run_ensemble(Parameters(**changes), self.runs, self.seed)
 
     def spread(self) -> Iterator[Finding]:
         arrival = self.run(agents=False, mobility=1, days=90).arrival
@@ -102,8 +104,9 @@ class _Checks:
         health, economy = self.run(case="prohealth"), self.run(case="proeconomy")
         yield self._against(health, "Prohealth: mean activity", "lower", "mean_activity")
         yield _about("Prohealth: highest compliance", 1, health.compliance.max(axis=_WHOLE))
-        same = float(f"{self.base_figures['mean_infected'].mean():.2g}")
-        yield _about("Proeconomy: mean share infected, as without it", same, economy.infected.mean(axis=_WHOLE))
+        ours, base = economy.infected.mean(axis=_WHOLE), self.base.infected.mean(axis=_WHOLE)
+        same = _near(ours.mean(), base.mean())
+        yield Finding("Proeconomy: mean share infected", "as under non-compliance", _beside(ours, base), same)
         yield self._against(economy, "Proeconomy: mean regulation", "much lower", "mean_regulation")
         yield self._against(economy, "Proeconomy: mean activity", "higher", "mean_activity")
 

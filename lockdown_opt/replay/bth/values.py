@@ -50,6 +50,8 @@ def _read(
 
     known = [*keys, *names]
     table = read_table(path, known, max_rows=10 * given.shape[1])
+    if table.empty:
+        raise InputError(f"{path}: has no rows; add one for each agent with values of its own")
     # Other columns may hold notes, but a table without any value is a mistake.
     if not any(name in table for name in names):
         raise InputError(f"{path}: add one of the columns {listing(names)} (found: {listing(table.columns, 12)})")

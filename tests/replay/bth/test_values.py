@@ -49,6 +49,7 @@ def test_a_table_that_gives_every_authority_the_proeconomy_value_runs_that_case(
         ("row,column,health\n1,1,-1\n1,1,-2", "row 3.* repeats"),
         ("row,column,health\n1,1,high", "not a number"),
         ("row,column,compliance\n1,1,1", r"effort \+ compliance = 0"),
+        ("row,column,health", "has no rows"),
         ("row,health\n1,-1", "add the column column"),
         ("row,column\n1,1", "add one of the columns"),
         ("row,column,effort,helth\n1,1,-1,-1", "did you mean 'health'"),
