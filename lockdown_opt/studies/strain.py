@@ -1,0 +1,21 @@
+"""How hard a course of the epidemic presses on the limits."""
+
+import numpy as np
+
+from lockdown_opt.problem.arrays import Floats
+from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.limits import TOLERANCE
+
+
+def strain(instance: Instance, infected: Floats, new: Floats) -> tuple[float, str]:
+    """The highest ratio of a value to its limit (NaN without limits), and the keys of the broken limits.
+
+    Both arrays are (scenarios, days 0..T2, districts).
+    """
+    rows = instance.limit_rows
+    if not len(rows):
+        return np.nan, ""
+    values = np.max([rows.values(*states) for states in zip(infected, new, strict=True)], axis=0)
+    ratios = values / np.maximum(rows.limit, 1e-100)
+    broken = np.unique(rows.series_of_row[ratios > 1 + TOLERANCE])
+    return float(ratios.max()), " ".join(dict.fromkeys(rows.series[number].key for number in broken))
