@@ -45,7 +45,7 @@ def opening(result: Result, outcomes: dict[str, Outcome], views: list[LimitView]
         breaches,
         [(words.capital(name), _step(outcome, measure)) for measure, name in enumerate(names)],
         list(_figures(result, outcomes)),
-        [*_tail(outcome), *_unguarded(outcome, views), *_still_rising(outcome)],
+        [*_compliance(result), *_tail(outcome), *_unguarded(outcome, views), *_still_rising(outcome)],
         alarming=bool(breaches),
     )
 
@@ -167,9 +167,15 @@ def _figures(result: Result, outcomes: dict[str, Outcome]) -> Iterator[tuple[str
     )
     yield "Total cost", words.amount(plan.objective), f"{words.amount(none.objective)} with no measures"
     if result.gap is None:
-        yield "Proven gap", "none", "no bound is known"
+        yield "Gap to the best plan", "unknown", "nothing is proven"
     else:
-        yield "Proven gap", words.gap(result.gap), "at most, to the best plan"
+        yield "Gap to the best plan", words.gap(result.gap), "at most, and proven"
+
+
+def _compliance(result: Result) -> Iterator[str]:
+    """With `solve --compliance`, the figures and the proof hold only for the compliance that was predicted."""
+    if "compliance" in result.details and result.message:
+        yield result.message
 
 
 def _tail(outcome: Outcome) -> Iterator[str]:
@@ -239,7 +245,7 @@ def _without_plan(result: Result, outcomes: dict[str, Outcome], views: list[Limi
         lead = "No plan can keep all the limits and rules. This is proven."
         advice = "Raise a limit, relax a rule, or add a stronger measure, and solve again."
     else:
-        lead = "No plan that keeps all the limits and rules was found in the time allowed."
+        lead = "No plan that keeps all the limits and rules was found."
         advice = "Such a plan is not ruled out. Solve again with more time, or with a higher limit."
     paragraphs = [advice]
     if breaches := _breaches("all", outcomes["all"], views):

@@ -29,23 +29,27 @@ def model_tables(instance: Instance, scorecard: pd.DataFrame) -> Iterator[tuple[
         notes = [
             first["peak_load_unit"] and f"Load is {first['peak_load_unit']}.",
             first["economic_loss_unit"] and f"Loss is in {first['economic_loss_unit']}.",
-            "Brackets span 5% to 95% of the runs." * bool((scores["deaths_high"] > scores["deaths_low"]).any()),
+            "Brackets span 5% to 95% of the simulations." * bool((scores["deaths_high"] > scores["deaths_low"]).any()),
             first["caveat"],
         ]
         yield _title(model), table, " ".join(filter(None, notes))
 
 
 def verdict(scorecard: pd.DataFrame) -> str:
-    """How the plan fares in the other models, for the opening."""
-    scores = scorecard[(scorecard["policy"] == "plan") & (scorecard["model"] != OWN_MODEL)]
-    if scores.empty:
+    """How the plan fares in the other models, for the opening. Deaths are compared only within a model."""
+    others = scorecard[scorecard["model"] != OWN_MODEL]
+    plan, none = (others[others["policy"] == policy].drop_duplicates("model") for policy in ("plan", "none"))
+    left = (plan.set_index("model")["deaths"] / none[none["deaths"] > 0].set_index("model")["deaths"]).dropna()
+    findings = []
+    if len(left):
+        shares = " to ".join(dict.fromkeys(map(words.percent, (left.min(), left.max()))))
+        findings.append(f"leads to {shares} of the deaths of doing nothing")
+    if broken := [model_name(score.model) for score in plan.itertuples() if _breaks(score)]:
+        findings.append(f"breaks a limit in {words.joined(broken)}")
+    if not findings:
         return ""
-    deaths = " to ".join(dict.fromkeys(map(words.number, (scores["deaths"].min(), scores["deaths"].max()))))
-    text = f"People may not comply. In {words.counted(len(scores), 'other model')}, with guessed behaviour, "
-    text += f"the plan leads to {deaths} deaths"
-    if broken := [model_name(score.model) for score in scores.itertuples() if _breaks(score)]:
-        text += f", and breaks a limit in {words.joined(broken)}"
-    return text + ". The scorecard has the details."
+    models = words.counted(len(plan), "other model")
+    return f"People may not comply. In {models}, with guessed behaviour, the plan {', and '.join(findings)}."
 
 
 def _title(model: str) -> str:
@@ -65,7 +69,7 @@ def _row(instance: Instance, score: Any) -> list[str]:
         deaths += f"\n({words.number(score.deaths_low)}–{words.number(score.deaths_high)})"
     limits = status(not _breaks(score)) if score.limits_kept else words.MISSING
     if 0 < score.chance_broken < 1:
-        limits += f" in {words.percent(score.chance_broken)} of runs"
+        limits += f" in {words.percent(score.chance_broken)} of simulations"
     elif _breaks(score) and score.broken_from_day >= 0:
         limits += f" from {words.Calendar.of(instance).day(int(score.broken_from_day), year=False)}"
     # With no measures there is nothing to comply with.

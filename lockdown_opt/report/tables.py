@@ -1,6 +1,8 @@
 """The page's tables of the plan, its limits and its costs, as text."""
 
+import re
 from dataclasses import dataclass
+from unicodedata import combining, normalize
 
 import numpy as np
 
@@ -34,7 +36,7 @@ def district_table(outcome: Outcome) -> Table:
     instance, calendar, active = outcome.instance, words.Calendar.of(outcome.instance), outcome.plan.active
     measures = [words.capital(name) for name in words.measure_words(instance)]
     rows = []
-    for district in sorted(range(len(instance.ids)), key=lambda position: instance.names[position].casefold()):
+    for district in sorted(range(len(instance.ids)), key=lambda position: _alphabetical(instance.names[position])):
         cells = []
         for measure in range(len(measures)):
             runs = spans(active[:, district, measure])
@@ -47,6 +49,12 @@ def district_table(outcome: Outcome) -> Table:
         name, key = instance.names[district], instance.ids[district]
         rows.append([name if name == key else f"{name} ({key})", *("\n".join(texts) or "none" for texts in cells)])
     return Table(["District", *(measures if len(measures) <= _MOST_COLUMNS else ["Measures"])], rows)
+
+
+def _alphabetical(name: str) -> str:
+    """Düren stands with Du, and District 9 before District 10."""
+    letters = "".join(letter for letter in normalize("NFD", name.casefold()) if not combining(letter))
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), letters)
 
 
 def limit_table(outcome: Outcome, views: list[LimitView]) -> Table:

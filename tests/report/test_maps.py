@@ -6,7 +6,7 @@ from matplotlib.colors import to_rgb
 from lockdown_opt import InputError, Plan, load, simulate
 from lockdown_opt.report.maps.geography import geography_of
 from lockdown_opt.report.maps.geojson import read_boundaries, signed_area
-from lockdown_opt.report.maps.shading import infection_shading, measure_shading
+from lockdown_opt.report.maps.shading import infection_shading, measure_shading, telling_rows
 from tests.report.samples import IDS, NAMES, square, staged, towns, write_geojson
 
 
@@ -106,6 +106,11 @@ def test_a_district_is_shaded_by_its_measures_and_darker_means_more():
     for colours in (shading.colours, infection_shading(outcome).colours):
         lightness = np.array([to_rgb(colour) for colour in colours]) @ [0.2126, 0.7152, 0.0722]
         assert (np.diff(lightness) < -0.08).all()
+
+
+def test_the_printed_days_show_every_different_map():
+    shading = measure_shading(staged(towns()).outcome)
+    assert len(np.unique(shading.classes[telling_rows(shading, 3)], axis=0)) == 3
 
 
 def test_many_measures_are_shaded_by_their_number():

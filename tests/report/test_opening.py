@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 
 from lockdown_opt import Plan, Result, simulate
+from lockdown_opt.report.additions import completed
 from lockdown_opt.report.comparison import limit_views, policies
 from lockdown_opt.report.opening import opening
+from lockdown_opt.report.scores import verdict
 from tests.report.samples import staged, towns
 
 
@@ -48,6 +51,11 @@ def test_nothing_is_called_proven_without_a_bound():
     assert "not optimised" in given.paragraphs[-1]
 
 
+def test_what_the_proof_means_for_a_compliance_aware_plan_is_said_at_the_top():
+    result = staged(towns(), details={"compliance": {"model": "fatigue"}}, message="The bound is for this adherence.")
+    assert opened(result).cautions[0] == result.message
+
+
 def test_a_plan_that_breaks_limits_and_rules_is_not_recommended():
     text = opened(staged(towns(limits={"capacity": [{"share": 0.1, "beds": 20}]}, rules={"min_on_days": 3})))
     assert text.lead.startswith("Do not enact")
@@ -63,6 +71,19 @@ def test_a_limit_that_is_kept_on_its_days_and_exceeded_in_the_tail_is_pointed_ou
     assert not text.breaches
     assert "exceeds them there. Deaths a day:" in text.cautions[1]
     assert "still rising on day 10" in text.cautions[2]
+
+
+def test_the_scorecard_is_summed_up_within_each_model():
+    scorecard = pd.DataFrame(
+        {
+            "policy": ["plan", "none"] * 3,
+            "model": ["sird", "sird", "seirhcd", "seirhcd", "fatigue", "fatigue"],
+            "deaths": [1, 100, 5, 10, 200, 1000],
+            "limits_kept": [True, False, True, False, False, False],
+        }
+    )
+    text = verdict(completed("scorecard", scorecard))
+    assert text.endswith("leads to 20% to 50% of the deaths of doing nothing, and breaks a limit in Fatigue.")
 
 
 def test_only_a_proof_rules_out_every_plan():

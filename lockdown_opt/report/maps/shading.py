@@ -58,6 +58,19 @@ def measure_shading(outcome: Outcome) -> Shading:
     return Shading("Measures in force", ["No measure", *labels], [_OFF, *colours], classes)
 
 
+def telling_rows(shading: Shading, count: int = 4) -> list[int]:
+    """A few days, as rows of the classes, whose maps differ the most. Among equal maps they spread out in time."""
+    rows, chosen = np.arange(len(shading.classes)), [0]
+    changes = np.diff(shading.classes, axis=0, prepend=-1).any(axis=1)
+    # If there are enough days on which the map changes, only those compete.
+    distance = np.where(changes | (changes.sum() < count), np.inf, 0)
+    while len(chosen) < min(count, len(rows)):
+        changed = (shading.classes != shading.classes[chosen[-1]]).mean(axis=1)
+        distance = np.minimum(distance, changed + 0.1 * np.abs(rows - chosen[-1]) / len(rows))
+        chosen.append(int(distance.argmax()))
+    return sorted(chosen)
+
+
 def infected_per_100k(outcome: Outcome) -> Floats:
     """(days 1..T1, districts), to three digits."""
     values = 1e5 * outcome.expected(outcome.infected)[1 : len(outcome.plan.active) + 1]

@@ -9,10 +9,15 @@ from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.result import Outcome
 from lockdown_opt.report import words
 from lockdown_opt.report.maps.geography import CANVAS, Geography
-from lockdown_opt.report.maps.shading import combinations, infected_per_100k, infection_shading, measure_shading
+from lockdown_opt.report.maps.shading import (
+    combinations,
+    infected_per_100k,
+    infection_shading,
+    measure_shading,
+    telling_rows,
+)
 
 _MOST_CELLS = 500_000  # days × districts; beyond this the slider skips days
-_SNAPSHOTS = 4
 
 
 def slider_map(outcome: Outcome, geography: Geography) -> dict[str, Any]:
@@ -24,7 +29,6 @@ def slider_map(outcome: Outcome, geography: Geography) -> dict[str, Any]:
     shapes = {district: "".join(map(_ring_path, rings)) for district, rings in geography.rings.items()}
     # Large dots first, so that they hide no small ones.
     shapes |= {district: _dot_path(*dot) for district, dot in sorted(geography.dots.items(), key=lambda d: -d[1][2])}
-    snapshots = np.unique(np.linspace(0, planned - 1, _SNAPSHOTS).round().astype(int)).tolist()
     infected = infected_per_100k(outcome)[rows].tolist()
     return {
         "geography": geography,
@@ -32,11 +36,9 @@ def slider_map(outcome: Outcome, geography: Geography) -> dict[str, Any]:
         "font_size": round(0.033 * max(geography.size[0], 0.8 * CANVAS)),
         "shapes": shapes,
         "links": "".join(f"M{x:.0f} {y:.0f}L{u:.0f} {v:.0f}" for (x, y), (u, v) in geography.links),
-        "labels": [
-            (words.shortened(instance.names[i], 22), round(x), round(y)) for i, (x, y) in geography.labels.items()
-        ],
+        "labels": [(instance.names[i], round(x), round(y)) for i, (x, y) in geography.labels.items()],
         "shadings": shadings,
-        "snapshots": [(row, words.capital(calendar.day(row + 1))) for row in snapshots],
+        "snapshots": [(row, words.capital(calendar.day(row + 1))) for row in telling_rows(shadings[0])],
         "data": {
             "days": [words.capital(calendar.day(row + 1)) for row in rows.tolist()],
             "districts": instance.names,

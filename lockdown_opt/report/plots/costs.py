@@ -98,5 +98,7 @@ def _draw_history(gaps: np.ndarray, axes: Axes) -> None:
     axes.set_yticks(ticks, [f"{100 * tick:.5f}".rstrip("0").rstrip(".") + "%" for tick in ticks])
     axes.minorticks_off()
     axes.grid(axis="y")
-    axes.set(xlim=(0, None), xlabel="seconds")
+    axes.locator_params(axis="x", nbins=5)
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.set_xlabel("seconds")
     axes.set_title("The proven gap during the search")

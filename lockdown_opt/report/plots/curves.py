@@ -61,9 +61,11 @@ def _draw_limit(instance: Instance, view: LimitView, axes: Axes) -> None:
     best = "plan" if "plan" in curves else "all"
     if 1 < len(view.places) <= _MOST_THIN_LINES and best == "plan":
         axes.plot(view.days, values[best], color=style.PALE_BLUE, linewidth=0.6, zorder=2)
-    _draw_lines(axes, instance, view.days, curves, max(level, curves[best][view.holds].max()), unit)
+    focus = max(level, curves[best][view.holds].max())
+    _draw_lines(axes, instance, view.days, curves, np.clip(curves[best].max(), focus, 3 * focus), unit)
     held = view.days[view.holds]
-    look: dict[str, Any] = {"marker": "v", "linestyle": "", "clip_on": False} if len(held) == 1 else {"linewidth": 1.2}
+    mark: dict[str, Any] = {"marker": "_", "markersize": 16, "markeredgewidth": 2, "linestyle": "", "clip_on": False}
+    look = mark if len(held) == 1 else {"linewidth": 1.2}
     label = f"Limit: {words.amount(level)}{unit}"
     axes.plot(held[[0, -1]], [level, level], label=label, color=style.INK, zorder=6, **look)
     where = ", worst district" if len(view.places) > 1 else view.places[0] and f", {view.places[0]}"
@@ -82,7 +84,9 @@ def _draw_lines(
         axes.plot(days, curve, label=POLICIES[policy], marker="o" if len(days) == 1 else "", **style.LINES[policy])
     if cut:
         policy = max(curves, key=lambda name: curves[name].max())
-        leaves = days[np.argmax(curves[policy] > top)]
+        above = int(np.argmax(curves[policy] > top))
+        crossing = slice(max(0, above - 1), above + 1)
+        leaves = float(np.interp(top, curves[policy][crossing], days[crossing]))
         early = leaves < 0.5 * instance.horizon.total_days
         axes.annotate(
             f"rises to {words.amount(peak)}{unit}",

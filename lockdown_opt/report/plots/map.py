@@ -29,11 +29,14 @@ def plot_map(
     if day not in range(1, instance.horizon.planned_days + 1):
         raise InputError(f"day: is {day}; give one of the planned days, from 1 to {instance.horizon.planned_days}")
     geography = geography_of(instance, geojson, geojson_id)
-    figure = Figure(figsize=(2 * style.PANEL_WIDTH, style.PANEL_WIDTH * geography.size[1] / geography.size[0] + 1.4))
-    for axes, shading in zip(
-        figure.subplots(1, 2), (measure_shading(outcome), infection_shading(outcome)), strict=True
-    ):
+    shadings = (measure_shading(outcome), infection_shading(outcome))
+    heights = [style.PANEL_WIDTH * geography.size[1] / geography.size[0], 0.22 * max(len(s.labels) for s in shadings)]
+    figure = Figure(figsize=(2 * style.PANEL_WIDTH, sum(heights) + 0.5))
+    for (axes, below), shading in zip(figure.subplots(2, 2, height_ratios=heights).T, shadings, strict=True):
         draw_map(axes, instance, geography, shading, int(day))
+        axes.set_title(f"{shading.title}, {words.Calendar.of(instance).day(day)}")
+        below.set_axis_off()
+        below.legend(handles=legend_keys(shading), loc="upper left").set_in_layout(False)
     if note := " ".join(filter(None, [geography.warning, geography.attribution])):
         figure.supxlabel(note, fontsize=8, color=style.MUTED, wrap=True)
     return figure
@@ -50,10 +53,13 @@ def draw_map(axes: Axes, instance: Instance, geography: Geography, shading: Shad
         axes.text(*position, words.shortened(instance.names[district], 24), ha="center", va="center", path_effects=halo)
     axes.set(xlim=(0, geography.size[0]), ylim=(geography.size[1], 0), aspect="equal")
     axes.set_axis_off()
-    axes.set_title(f"{shading.title}, {words.Calendar.of(instance).day(day)}")
-    keys = [Patch(facecolor=colour, edgecolor=style.MUTED, linewidth=0.4) for colour in shading.colours]
-    columns = 1 if max(map(len, shading.labels)) > 24 else 2
-    axes.legend(keys, shading.labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns)
+
+
+def legend_keys(shading: Shading) -> list[Patch]:
+    return [
+        Patch(facecolor=colour, edgecolor=style.MUTED, linewidth=0.4, label=label)
+        for colour, label in zip(shading.colours, shading.labels, strict=True)
+    ]
 
 
 def _outline(rings: list[np.ndarray]) -> PathPatch:

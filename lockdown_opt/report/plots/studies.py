@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -70,6 +71,7 @@ def _draw_deaths(scorecard: pd.DataFrame, axes: Axes) -> None:
     wide = deaths.min() > 0 and deaths.max() > 20 * deaths.min()
     if wide:
         axes.set_xscale("log")
+        axes.set_xlim(10 ** np.floor(np.log10(deaths.min())), 10 ** np.ceil(np.log10(deaths.max())))
         axes.minorticks_off()
     else:
         axes.set_xlim(0, 1.05 * deaths.max() or 1)
