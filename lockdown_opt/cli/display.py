@@ -88,7 +88,7 @@ def progress(label: str = "Solving") -> Iterator[Callable[[Progress], None]]:
     def animate() -> None:
         with err.status(line()) as status:
             while not finished.wait(0.25):
-                status.update(f"{line()}  (Ctrl-C keeps the best plan)")
+                status.update(f"{line()}\nCtrl-C stops, and keeps the best plan so far.")
 
     reporter = Thread(target=animate if err.is_terminal else log, daemon=True)
     reporter.start()
