@@ -46,13 +46,13 @@ def fit_behaviour(
 
     explained = fit.behaviour.components.explained
     display.say(f"Economy: {standalone.title(economy)}", style="bold")
-    display.say(f"Three principal components explain {explained.sum():.1%} of the variance of monthly GVA.")
+    display.say(f"Three principal components explain {explained.sum():.1%} of GVA's variance in {fit.months} months.")
     display.say(f"Error over {len(patients)} days: {fit.error:.3f} (root mean square of the log ratio).")
     rows = ([name, f"{value:.4f}", f"{error:.2g}"] for name, value, error in fit.estimates.to_numpy())
     display.print_table(["Parameter", "Value", "Standard error"], rows, numbers=True)
     if out:
         values = dict(zip(fit.estimates["parameter"], fit.estimates["value"], strict=True))
-        record = {**values, "by_age": ages, "error": fit.error, "explained_variance": explained}
+        record = {**values, "by_age": ages, "months": fit.months, "error": fit.error, "explained_variance": explained}
         tables = {"estimates.csv": fit.estimates, "hospital.csv": fit.hospital, "trajectory.csv": fit.run.trajectory}
         standalone.save(out, tables, "behaviour.json", {"economy": economy.name, **record})
         display.say(f"Written to {out}")

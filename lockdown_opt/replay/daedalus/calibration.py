@@ -26,6 +26,7 @@ class Fit:
     """`run` covers all months of the GVA table: those after the last observation are a projection."""
 
     behaviour: Behaviour
+    months: int  # the first months of the GVA table, from which the components come
     estimates: pd.DataFrame  # parameter, value, standard_error
     error: float  # the root mean square of log(modelled / observed)
     hospital: pd.DataFrame  # date, observed, modelled
@@ -50,7 +51,8 @@ def calibrate(
     timeline, given = Timeline.observed(economy, gva), economy.parameters
     days = np.array([*map(given.day_of, patients.index)])
     _check(economy, timeline, patients, days, coverage, starts, seed)
-    components = Components.of(gva[gva.index <= patients.index.max()].to_numpy(float))
+    months = int((gva.index <= patients.index.max()).sum())
+    components = Components.of(gva.to_numpy(float)[:months])
     simulator, observed = Simulator(economy), np.log1p(patients.to_numpy(float))
 
     def behaviour_of(values: Floats) -> Behaviour:
@@ -75,6 +77,7 @@ def calibrate(
     daily = run.trajectory
     return Fit(
         behaviour=behaviour_of(best.x),
+        months=months,
         estimates=pd.DataFrame({"parameter": NAMES, "value": best.x, "standard_error": errors}),
         error=float(np.sqrt(np.mean(best.fun**2))),
         hospital=daily[["date"]].assign(

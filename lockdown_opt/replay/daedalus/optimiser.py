@@ -19,8 +19,8 @@ from lockdown_opt.replay.daedalus.sector_problem import Point, SectorProblem
 
 _MARGIN = 1e-6  # aimed below each limit, so that the last step lands inside
 _PENALTIES = (1.0, 30.0, 1000.0)  # shares of the full GDP for each unit of excess; raised while a limit is broken
-_TOLERANCE = 1e-8  # of the full GDP
-_MOST_STEPS = 150
+_TOLERANCE = 1e-7  # of the full GDP
+_MOST_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,10 @@ def _descend(problem: SectorProblem, point: Point, penalty: float) -> Point:
         if promised < _TOLERANCE:
             break
         if merit(point) - merit(trial) < 0.75 * promised:
+            if trial.worst > -_MARGIN and (missed := int(trial.excess.argmax())) not in entries:
+                # The peak has moved to a day without a row. Shrinking the region instead would zigzag to a halt.
+                entries, rows = [*entries, missed], np.vstack([rows, problem.gradient(point, missed)])
+                continue
             # A second-order correction: aim again, allowing for the curvature that the first try met.
             curved = trial.excess[entries] - rows @ (trial.openings - point.openings).ravel()
             if corrected := step(rows, curved, radius):

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from lockdown_opt.problem.settings import Name, Number, Section, Share
+from lockdown_opt.problem.settings import Count, Name, Number, Section, Share
 from lockdown_opt.replay.daedalus.behaviour import Behaviour, Components
 from lockdown_opt.replay.daedalus.economy import AGES, Economy
 from lockdown_opt.replay.daedalus.series import gva_file, load_gva
@@ -25,6 +25,9 @@ ByAge = Annotated[tuple[Share, ...], BeforeValidator(_split), Field(min_length=A
 class Feedback(Section):
     economy: Location = Field(default=ILLUSTRATIVE, description="a folder of tables, or the bundled made-up economy")
     gva: Location = Field(default="", description="the table of monthly GVA; by default that folder's monthly_gva.csv")
+    months: Annotated[Count, Field(ge=1)] | None = Field(
+        default=None, description="take the components from its first months only"
+    )
     k1: Number = _table("k1")
     k2: Number = _table("k2")
     k3: Number = _table("k3")
@@ -37,7 +40,8 @@ class Feedback(Section):
         """None if nobody changes behaviour."""
         if self.m == 0:
             return None
-        components = Components.of(load_gva(economy, gva_file(self.economy, self.gva)).to_numpy(float))
+        gva = load_gva(economy, gva_file(self.economy, self.gva))
+        components = Components.of(gva.to_numpy(float)[: self.months])
         return Behaviour(components, (self.k1, self.k2, self.k3), self.m, self.v0, self.alpha, self.by_age)
 
 

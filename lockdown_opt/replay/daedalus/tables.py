@@ -101,7 +101,7 @@ def checked(table: pd.DataFrame, layout: Layout) -> TableCheck:
     counts, others = ([column for column in numbers if (column in _COUNTS) == kind] for kind in (True, False))
     values = [to_numbers(table, columns, counts=columns is counts) for columns in (counts, others) if columns]
     for frame in values:
-        table[list(frame.columns)] = frame
+        table[list(frame.columns)] = frame.astype(object).where(frame.notna(), "")
     check = TableCheck("table", table, layout)
     if table.empty:
         check.problems.append(f"{check.source}: has no rows; add them below the header")
@@ -170,7 +170,11 @@ def _period_names(count: int) -> list[str]:
 def _matrix(file: Path, corner: str, labels: Collection[str], allowed: tuple[float, float]) -> Floats:
     """A table whose rows and columns both carry `labels`, in any order."""
     table = read_table(file, [corner, *labels], max_rows=MAX_SECTORS)
-    table.columns = [corner, *match_ids(table.columns[1:], labels)]
+    if corner not in table:  # the labels' own header is often empty
+        table.columns = [corner, *table.columns[1:]]
+    table.columns = list(match_ids(table.columns, labels))
+    remarks = [name for name in table.columns.difference([corner, *labels]) if not table[name].str.match(r"-?\d").all()]
+    table = table[[corner, *table.columns.drop([corner, *remarks]).unique()]]
     table[corner] = match_ids(table[corner], labels)
     check = checked(table, Layout((corner,), {}))
     check.check_known(corner, labels, f"the table of {corner.replace('_', ' ')}s")
