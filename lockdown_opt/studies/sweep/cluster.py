@@ -23,7 +23,7 @@ def run_on_cluster(
     except ImportError:
         raise InputError("scheduler: needs Dask; run pip install 'lockdown-opt[dask]'") from None
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(
             f"scheduler: cannot connect to {address} ({error}); give the address that 'dask scheduler' prints"
