@@ -132,9 +132,9 @@ class _Search:
             planned = _tightened(worn, latest, margin, strictest.outcome.plan) if self.rounds > 1 else worn
             found = self._solve(planned, latest.outcome.plan, gap, ROUNDS + 2 - self.rounds).plan
             if found is None:
-                # Less wear may leave room: a plan that starts later, or does less, tires people less.
+                # Ask for less and allow more time: a plan that starts later, or does less, tires people less.
                 relaxed = self.instance if self.rounds == 1 else worn
-                result = self._solve(relaxed, latest.outcome.plan, gap, ROUNDS + 2 - self.rounds)
+                result = self._solve(relaxed, latest.outcome.plan, gap, 2)
                 found = result.plan
                 if relaxed is self.instance and result.status == "infeasible":
                     self.hopeless = result
@@ -191,7 +191,7 @@ class _Search:
             return replace(self.hopeless, message=message, seconds=self.seconds)
         status: Status = "unknown"
         details: dict[str, Any] = {"model": self.name, "rounds": self.rounds}
-        details["behaviour"] = self.behaviour.model_dump(mode="json", exclude_defaults=True)
+        details["behaviour"] = self.behaviour.model_dump(mode="json")
         if best:
             bound = None if bound is None else min(bound, best.outcome.objective)
             proven = relative_gap(best.outcome.objective, bound)
@@ -229,11 +229,13 @@ class _Search:
         in_force = closest.outcome.plan.active.max(axis=2)
         lowest = closest.compliance[: len(in_force)][in_force].min(initial=1)
         broken = [*map(str, closest.breaches), *(violation.message for violation in closest.outcome.violations)]
-        return (
-            f"{text} {which}, compliance falls to {lowest:.2f}, and {broken[0]}. A plan was found for limits "
-            f"{closest.excess * (1 + 1e-4):.5g} times as high; raise them, or add a stronger measure. "
-            "This is no proof that no plan exists."
-        )
+        wear = f"compliance falls to {lowest:.2f}, and " if lowest < 0.995 else ""
+        if any(breach.first_day == 0 for breach in closest.breaches):
+            verdict = "No measure can change day 0, so no plan can keep it."
+        else:
+            verdict = "A stronger measure may help too. This is no proof that no plan exists."
+        higher = f"That plan keeps limits that are {closest.excess * (1 + 1e-4):.5g} times as high."
+        return f"{text} {which}, {wear}{broken[0]}. {higher} {verdict}"
 
 
 def _tightened(worn: Instance, latest: _Trial, margin: float, strictest: Plan) -> Instance:

@@ -34,7 +34,7 @@ def test_a_free_epidemic_has_the_final_size_and_the_fatality_of_its_parameters()
 
 def test_vaccination_starts_on_its_day_and_settles_against_waning():
     run = daily(initial_infected=0, vaccination_day=100, days=2000)
-    assert run.susceptible[100] == 1 > run.susceptible[101]
+    assert run.susceptible[[100, 101]].tolist() == pytest.approx([1, 0.99], abs=1e-4)
     assert run.susceptible.iloc[-1] == pytest.approx(0.0055 / (0.0055 + 0.01), rel=1e-4)
 
 

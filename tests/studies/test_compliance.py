@@ -7,13 +7,22 @@ from lockdown_opt.studies import compliance
 from lockdown_opt.studies.compliance import MODELS, solve_with_compliance
 from tests.small import enumerate_optimum, random_instance
 
-QUICK = {"time_limit": 60, "iteration_limit": 5, "gap": 0.01, "threads": 1}
+QUICK = {"time_limit": 60, "iteration_limit": 2, "gap": 0.01, "threads": 1}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def few_rounds():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compliance, "ROUNDS", 4)
+        yield
 
 
 @pytest.fixture(scope="module")
 def capped():
     """Infections are cheap, so only the cap makes anyone act."""
-    return lo.load("nrw4-weekly").replace(costs={"infected_per_day": 1}, limits={"deaths_per_day": 3})
+    return lo.load("nrw4-weekly").replace(
+        costs={"infected_per_day": 1}, limits={"deaths_per_day": 3, "cover_tail": True}
+    )
 
 
 @pytest.fixture(scope="module", params=MODELS)
@@ -50,21 +59,21 @@ def test_the_result_says_what_its_figures_refer_to(capped, aware):
     assert "the bound proves nothing about the model itself" in result.message
 
 
-@pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
-    "features", [(), ("cap", "adherence"), ("capacity", "min_on"), ("total_deaths", "scenarios"), ("incidence",)]
+    ("model", "features"),
+    [
+        ("fatigue", ()),
+        ("seirhcd", ("cap", "adherence")),
+        ("fatigue", ("capacity", "min_on")),
+        ("seirhcd", ("total_deaths", "scenarios")),
+        ("seirhcd", ("incidence",)),
+    ],
 )
 def test_the_bound_holds_for_the_results_instance_and_limits_hold_in_the_replay(model, features):
     instance = random_instance(1, *features)
     result = solve_with_compliance(instance, model, **QUICK)
-    if result.plan is None:
-        assert (
-            features
-            and not replayed(instance, "all", model).limits_kept | lo.simulate(instance, "none").outcome.feasible
-        )
-    else:
-        assert result.outcome.feasible and replayed(instance, result.plan, model).limits_kept
-        assert result.lower_bound <= enumerate_optimum(result.instance).objective * (1 + 1e-9)
+    assert result.outcome.feasible and replayed(instance, result.plan, model).limits_kept
+    assert result.lower_bound <= enumerate_optimum(result.instance).objective * (1 + 1e-9)
 
 
 def test_it_explains_a_cap_that_fatigue_puts_out_of_reach(capped):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import curve_fit
 
 from lockdown_opt.replay.interface import Evidence, Finding
 from lockdown_opt.replay.seirhcd.equations import illness_cost, stringency_cost
@@ -106,8 +107,9 @@ def _across_countries(evidence: Evidence) -> Iterator[Finding]:
     yield Finding(
         "Non-compliance rises with stringency", "rises", f"rank correlation {rank:.2f}", bool(rank > 0.5), runs
     )
-    power = np.polyfit(np.log(stringency), np.log(noncompliance + 1e-9), 1)[0]
-    yield Finding("That rise resembles a cubic", "power 3", f"power {power:.1f}", bool(2 < power < 4))
+    (_, power), _ = curve_fit(lambda s, scale, power: scale * s**power, stringency, noncompliance, (1, 1))
+    fit = "A least-squares fit of a power law; 2 to 4 counts as a cubic."
+    yield Finding("That rise resembles a cubic", "power 3", f"power {power:.1f}", bool(2 < power < 4), fit)
     means = countries(lambda: {"adaptation_rate": random.uniform(0.05, 0.3)})
     rank = means["deceased"].corr(means["cost_as_printed"], method="spearman")
     yield Finding(
