@@ -87,8 +87,10 @@ def _lead(outcome: Outcome) -> str:
     if len(parts) > 3:
         chosen = int(active[first].any(axis=0).sum())
         parts = [f"one or more of {chosen} measures {_where(instance, active[first].any(axis=1))}"]
-    verb = "keep or impose" if first == 0 and (before & active[0]).any() else "impose"
-    start = f"From {calendar.day(1)}, {verb}" if first == 0 else f"Wait until {calendar.day(first + 1)}, then impose"
+    if first > 0:
+        start = f"{'Lift all measures' if before.any() else 'Wait'} until {calendar.day(first + 1)}, then impose"
+    else:
+        start = f"From {calendar.day(1)}, {'keep or impose' if (before & active[0]).any() else 'impose'}"
     return f"{start} {', '.join(parts[:-1]) + ', and ' if len(parts) > 1 else ''}{parts[-1]}."
 
 
@@ -147,7 +149,9 @@ def _standing(result: Result) -> Iterator[str]:
     if result.violations:
         return
     if has_limits(instance):
-        kept = "The plan keeps every limit" + (" in every scenario. " if len(instance.scenarios) > 1 else ". ")
+        kept = "The plan keeps each limit on the days it covers" + (
+            ", in every scenario. " if len(instance.scenarios) > 1 else ". "
+        )
     if result.gap is not None:
         cheaper = "cheaper" if result.gap < 1e-9 else f"more than {words.gap(result.gap)} cheaper"
         yield f"{kept}It is proven that, in this model, no permitted plan is {cheaper}."

@@ -43,7 +43,8 @@ def verdict(scorecard: pd.DataFrame) -> str:
     findings = []
     if len(left):
         shares = " to ".join(dict.fromkeys(map(words.percent, (left.min(), left.max()))))
-        findings.append(f"leads to {shares} of the deaths of doing nothing")
+        most = words.number(plan["deaths"].max())
+        findings.append(f"leads to as many as {most} deaths ({shares} of each model's deaths with no measures)")
     if broken := [model_name(score.model) for score in plan.itertuples() if _breaks(score)]:
         findings.append(f"breaks a limit in {words.joined(broken)}")
     if not findings:

@@ -55,6 +55,12 @@ def gap(share: float) -> str:
     return percent(ceil(share / step - 1e-9) * step)
 
 
+def lower_bound(value: float) -> str:
+    """Rounded down, for the same reason."""
+    step = 1.0 if not 0 < value < 100 else 10.0 ** (floor(log10(value)) - 2)
+    return number(floor(value / step + 1e-9) * step)
+
+
 def apart(value: float, limit: float) -> tuple[str, str]:
     """A value and its limit, with more digits if rounding would hide that the value is above."""
     if value > limit * (1 + 1e-10) and amount(value) == amount(limit):

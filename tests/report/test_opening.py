@@ -33,6 +33,8 @@ def test_a_plan_that_starts_late_or_never_says_so():
     late = opened(simulate(instance, Plan.from_arrays(instance, active)))
     assert late.lead == "Wait until day 4, then impose school closure everywhere except Duisburg."
     assert late.steps[1] == ("Event ban", "Not used on the planned days.")
+    banned = instance.replace(rules={"in_force": [{"measure": "event_ban"}]})
+    assert opened(simulate(banned, Plan.from_arrays(banned, active))).lead.startswith("Lift all measures until day 4")
 
 
 def test_many_different_runs_are_summed_up():
@@ -83,7 +85,9 @@ def test_the_scorecard_is_summed_up_within_each_model():
         }
     )
     text = verdict(completed("scorecard", scorecard))
-    assert text.endswith("leads to 20% to 50% of the deaths of doing nothing, and breaks a limit in Fatigue.")
+    assert text.endswith(
+        "200 deaths (20% to 50% of each model's deaths with no measures), and breaks a limit in Fatigue."
+    )
 
 
 def test_only_a_proof_rules_out_every_plan():

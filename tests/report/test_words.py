@@ -14,6 +14,8 @@ from lockdown_opt.report import words
         (words.number, float("nan"), "–"),
         (words.amount, 240_254_214, "240.3 million"),
         (words.amount, 999_999_999, "1 billion"),
+        (words.lower_bound, 1234.9, "1,234"),
+        (words.lower_bound, 12.39, "12.3"),
         (words.brief, 1500, "1.5k"),
         (words.percent, 0.9999, "99.9%"),
         (words.percent, 0.00002, "0.002%"),

@@ -88,7 +88,6 @@ def infection_shading(outcome: Outcome) -> Shading:
         edges = [edge for edge in ladder if low < edge <= high] or [max(edge for edge in ladder if edge <= high)]
         if len(edges) <= _MOST_CLASSES:
             break
-    edges = edges[1 - _MOST_CLASSES :]
     texts = [words.number(edge) for edge in edges]
     labels = [f"under {texts[0]}", *(f"{a}–{b}" for a, b in pairwise(texts)), f"{texts[-1]} or more"]
     colours = [to_hex(_ORANGES(shade)) for shade in np.linspace(0, 1 if len(labels) > 3 else 0.7, len(labels))]

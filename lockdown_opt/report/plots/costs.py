@@ -83,7 +83,7 @@ def _draw_items(outcome: Outcome, axes: Axes) -> None:
 def _draw_bound(objective: float, bound: float, axes: Axes) -> None:
     axes.barh([0.0, 1.0], [objective, bound], 0.55, color=[style.BLUE, style.PALE_BLUE])
     totals = [objective, bound]
-    bar_axes(axes, ["This plan", "Proven floor"], totals, [words.number(total) for total in totals])
+    bar_axes(axes, ["This plan", "Proven floor"], totals, [words.number(objective), words.lower_bound(bound)])
     axes.set(xlim=(0, 1.55 * objective or 1), ylim=(2.1, -1.1))
     axes.set_title("Cost against the proven floor")
 
