@@ -63,6 +63,17 @@ def test_the_map_is_cut_to_the_region():
     assert tuple(feature["properties"]["id"] for feature in features) == ids and len(ids) < 30
 
 
+def test_the_map_keeps_holes_and_credit_and_missing_districts_are_named(capsys):
+    outer, hole = [[0, 0], [4, 0], [4, 4], [0, 4], [0, 0]], [[1, 1], [1, 2], [2, 2], [2, 1], [1, 1]]
+    feature = {"properties": {"key": 1}, "geometry": {"type": "Polygon", "coordinates": [outer, hole]}}
+    Path("map.json").write_text(json.dumps({"attribution": "© Survey", "features": [feature]}))
+    assert run(f"{IMPORT} --geojson map.json --out land") == 0
+    stored = json.loads(Path("land/districts.geojson").read_bytes())
+    assert stored["attribution"] == "© Survey"
+    assert stored["features"][0]["geometry"]["coordinates"] == [[outer, hole]]
+    assert "no boundary for 002, 003" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("command", [f"{IMPORT} --out raw", "generate --raw --seed 1 --out raw", "generate --out raw"])
 def test_raw_tables_are_never_overwritten(command):
     before = contents("raw")
