@@ -17,7 +17,9 @@ from pyomo.repn import generate_standard_repn
 Key = tuple[Any, ...]
 Expression = Any  # a Pyomo expression or a number
 
-_MARGIN = 1e-7  # a plan on the edge of its bounds must not look infeasible after rounding
+# Plans do reach their states' bounds. Unless these are wider by far more than a solver's tolerances,
+# presolving can cut such plans off.
+_MARGIN = 1e-4
 _LARGEST_VALUE = 1e4  # of a scaled variable
 
 
@@ -63,6 +65,8 @@ class Builder:
 
     def define(self, family: str, key: Key, expr: Expression, low: float, high: float) -> Quantity:
         """A new quantity that equals `expr`, by the row `<family>_equation[key]`."""
+        if pyo.is_constant(expr) and low == high:
+            return Quantity(float(low), float(low), float(high))
         quantity = self.quantity(family, key, low, high)
         self.equal(f"{family}_equation", key, quantity.expr, expr)
         if quantity.variable is not None and (start := pyo.value(expr, exception=False)) is not None:
@@ -101,4 +105,4 @@ def weighted_sum(weights: Any, quantities: Any) -> Expression:
         for weight, each in zip(weights, quantities, strict=True)
         if weight and each.high
     ]
-    return LinearExpression(terms) if terms else 0.0
+    return sum(terms, 0.0) if all(isinstance(term, float) for term in terms) else LinearExpression(terms)

@@ -100,7 +100,7 @@ def tangent_cut(box: Box, point: Point) -> Cut:
 
 
 def _derivatives(box: Box, h: Floats, s: Floats) -> tuple[float, Floats, Floats, Floats]:
-    """Φ for these h and S, and its derivatives by the logarithms of the diagonal terms, and of h and S in the others."""
+    """Φ for these h and S, and its derivatives by the logarithm of each diagonal term, and of h and S in the rest."""
     instance, course = box.instance, box.instance.course
     own = instance.contact_matrix.diagonal()
     between = sparse.csr_array(instance.contact_matrix - sparse.diags_array(own))

@@ -14,7 +14,7 @@ _LONGEST_NAME = 200  # readers stop at 255
 
 def model_files(model: Any, path: Path, file_format: str) -> dict[Path, bytes]:
     """The content for `path`. An NL file has no names, so .col and .row files with them go beside it."""
-    options = {"symbolic_solver_labels": True} if file_format == "nl" else {"labeler": _Labeler()}
+    options: dict[str, Any] = {"symbolic_solver_labels": True} if file_format == "nl" else {"labeler": _Labeler()}
     if file_format == "mps":
         options["skip_objective_sense"] = True  # minimising is the default, and old readers refuse the section
     with TemporaryDirectory() as folder:

@@ -33,7 +33,7 @@ def build_model(
     whose optimum is a lower bound, and which gets tighter with more `pieces` per envelope. Each plan
     in `cuts_at` adds a valid plane that lifts the relaxation near that plan.
 
-    To build on: `active[district, day, measure]` and `tail[measure]` are the decisions. `susceptible`,
+    To build on: `in_force[district, day, measure]` and `tail[measure]` are the decisions. `susceptible`,
     `infected` and `new` are shares by `[district, day]`, or `[district, day, scenario]` if the instance
     lists scenarios. `measure_cost` and `infection_cost` add up to `objective`.
     """
@@ -133,7 +133,7 @@ class Formulation:
         model.scenarios = pyo.Set(initialize=[scenario.name for scenario in instance.scenarios])
         by_day = self.decisions.schedule[instance.rule_book.unit_of][:, instance.period_of_day]
         keys = product(instance.ids, model.planned_days, instance.measure_names)
-        model.active = pyo.Reference(dict(zip(keys, by_day.ravel(), strict=True)))
+        model.in_force = pyo.Reference(dict(zip(keys, by_day.ravel(), strict=True)))
         sets = (model.districts, model.days, *([model.scenarios] if instance.settings.scenarios else []))
         for name, quantities in self.states._asdict().items():
             values = {state_key(instance, *cell): each.expr for cell, each in np.ndenumerate(quantities)}

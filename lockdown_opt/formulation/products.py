@@ -34,7 +34,7 @@ class Envelopes(Products):
             return factor.expr * other.expr
         builder, x, v = self.builder, factor.expr, other.expr
         scale = other.scale * factor.high
-        product = scale * builder.variable(f"scaled_{family}", key, 0, other.high / other.scale * (1 + 1e-7))
+        product = scale * builder.variable(f"scaled_{family}", key, 0, other.variable.ub)
         if factor.variable.is_binary() or self.pieces == 1 or factor.high - factor.low < _NARROW * factor.high:
             low, high, low_times_v, high_times_v = factor.low, factor.high, factor.low * v, factor.high * v
         else:

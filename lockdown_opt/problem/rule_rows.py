@@ -43,16 +43,17 @@ class UnitClass(NamedTuple):
 
 def unit_classes(instance: Instance) -> Iterator[UnitClass]:
     book, rules = instance.rule_book, instance.rules
-    entries = (*rules.fixed, *rules.in_force)
-    named = np.zeros((book.unit_count, len(entries) + 1), bool)
-    for column, entry in enumerate(entries):
-        named[book.unit_of[instance.positions(entry.districts)], column] = True
+    places = [entry.districts for entry in rules.fixed] + [entry.districts for entry in rules.in_force]
+    named = np.zeros((book.unit_count, len(places) + 1), bool)
+    for column, districts in enumerate(places):
+        named[book.unit_of[instance.positions(districts)], column] = True
     patterns, class_of = np.unique(named, axis=0, return_inverse=True)
     combinations = list(_combination_rules(instance))
     for number, pattern in enumerate(patterns):
         units = np.flatnonzero(class_of.ravel() == number)
-        pasts = {rules.in_force[k].measure: k + 1 for k in np.flatnonzero(pattern[len(rules.fixed) :])}
-        found = [*combinations, *(_fixed_rule(instance, k) for k in np.flatnonzero(pattern[: len(rules.fixed)]))]
+        fixed, in_force = (np.flatnonzero(part).tolist() for part in np.split(pattern, [len(rules.fixed)]))
+        pasts = {rules.in_force[k].measure: k + 1 for k in in_force}
+        found = [*combinations, *(_fixed_rule(instance, k) for k in fixed)]
         for column, name in enumerate(instance.measure_names):
             found += _run_rules(instance, units[0], column, pasts.get(name))
         yield UnitClass(units, found)

@@ -31,6 +31,7 @@ MAX_LIMIT_ROWS = 40  # linearised at a time
 MAX_LIMIT_TERMS = 500_000
 MAX_DECISIONS = 1_000_000
 STEP_GAP, STEP_NODES = 0.05, 30  # a step needs to be good, not the best
+DOUBTFUL = 30
 _MAX_OVERSHOOT = 1e3
 
 
@@ -91,7 +92,7 @@ class Search:
         self._reset(0.0, 1.0)
         self._highs.minimise(self._padded(distance * (1 + prices(self._instance)) ** 0.5))
         answer = self._highs.solve_milp(STEP_GAP, 1000, proof=False)
-        if answer.bound == inf:
+        if answer.bound == inf and self._highs.solve_milp(STEP_GAP, 1000).bound == inf:
             self._tracker.prove_infeasible()
         found = [] if answer.values is None else offer_values(self._tracker, answer.values[: self._size])
         return next(filter(self._keeps_rules, found), None)
@@ -129,7 +130,7 @@ class Search:
         self._reset(0.0, 1.0)
         model, check = Linearisation(self._instance, current.plan), checkpoint(self._tracker)
         slope = model.cost_slope()
-        self._highs.minimise(self._padded(slope, price), -slope @ centre - price * self._overshoot(current))
+        self._highs.minimise(self._padded(slope, price), -float(slope @ centre) - price * self._overshoot(current))
         rows, upper = [], []
         for row in model.tightest_rows(min(MAX_LIMIT_ROWS, 1 + MAX_LIMIT_TERMS // self._size)):
             check()
@@ -145,10 +146,29 @@ class Search:
         reach = max(0.1, min(1.0, 2 * radius / self._binaries))
         self._limit_shares(shares - reach, shares + reach)
         self._add_distance_row(centre[: self._binaries] > 0.5, at_most=radius)
-        answer = self._highs.solve_milp(STEP_GAP, STEP_NODES, proof=False)
+        values = self._solve(centre)
         self._highs.keep_rows(rows)
         self._tracker.details["steps"] = self._tracker.details.get("steps", 0) + 1
-        return None if answer.values is None else answer.values[: self._size]
+        return None if values is None else values[: self._size]
+
+    def _solve(self, centre: Floats) -> Floats | None:
+        """In a large MILP, branch only on the decisions that its LP leaves in doubt."""
+        highs, columns = self._highs, np.arange(self._binaries)
+        if self._binaries <= 2 * DOUBTFUL:
+            return highs.solve_milp(STEP_GAP, STEP_NODES, proof=False).values
+        if (relaxed := highs.solve_lp().values) is None:
+            return None
+        (lower, upper), rounded = highs.bounds(columns), relaxed[columns].round()
+        doubtful = np.abs(relaxed[columns] - rounded) > 1e-6
+        doubtful[np.argsort(np.abs(highs.reduced_costs()[columns]), kind="stable")[:DOUBTFUL]] = True
+        # If the rules allow no such rounding, the changes themselves are opened too.
+        for free in (doubtful, doubtful | (rounded != centre[columns])):
+            highs.set_bounds(columns, np.where(free, lower, rounded), np.where(free, upper, rounded))
+            values = highs.solve_milp(STEP_GAP, STEP_NODES, proof=False).values
+            highs.set_bounds(columns, lower, upper)
+            if values is not None:
+                break
+        return values
 
     def _add_distance_row(self, schedule: np.ndarray, at_least: float = -inf, at_most: float = inf) -> None:
         """Bound the number of decisions that differ from this schedule."""

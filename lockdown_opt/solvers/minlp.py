@@ -1,6 +1,7 @@
 """The method `minlp`: the exact model on SCIP, or on a Pyomo solver that the user names."""
 
 from contextlib import suppress
+from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
@@ -11,10 +12,11 @@ from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.solvers.adapters.watch import Listener, OutOfTime, checkpoint
 from lockdown_opt.solvers.candidates import offer_extremes, offer_values
-from lockdown_opt.solvers.fixed_point import conclude_infeasible
+from lockdown_opt.solvers.fixed_point import PATIENCE, Search, conclude_infeasible
 from lockdown_opt.solvers.tracker import Tracker
 
 _SCIP_NAMES = ("scip", "scip_direct", "scip_persistent")
+_TOLERANCE = 1e-5  # relative: a bound so little above a plan's cost is rounding, and counts as that cost
 _BUILD_SHARE = 0.4  # of the time limit; writing the model and reading it in take about as long again
 
 
@@ -62,10 +64,21 @@ def _run_scip(tracker: Tracker, formulation: Formulation, typical_cost: float) -
         conclude_infeasible(tracker)
         refuted = tracker.best is not None
     else:
-        refuted = tracker.lower_bound > tracker.objective * (1 + 1e-5)
+        refuted = _is_refuted(tracker)
     if refuted:
         tracker.lower_bound = formulation.box.least_cost()
         tracker.notes.append("SCIP's bound contradicts the simulation of a plan, so it is not reported.")
+
+
+def _is_refuted(tracker: Tracker) -> bool:
+    """Look for a plan below SCIP's bound: on nonconvex models its tolerances have been seen to cut off the optimum."""
+    if tracker.best and tracker.remaining:
+        second_opinion = Tracker(tracker.instance, replace(tracker.options, time_limit=tracker.remaining))
+        with suppress(OutOfTime):
+            Search(second_opinion, steps=PATIENCE).descend_from(tracker.best)
+        if second_opinion.best and second_opinion.objective * (1 + _TOLERANCE) < tracker.lower_bound:
+            tracker.offer(second_opinion.best.plan)
+    return tracker.objective * (1 + _TOLERANCE) < tracker.lower_bound
 
 
 def _run_named(tracker: Tracker, formulation: Formulation, name: str) -> None:

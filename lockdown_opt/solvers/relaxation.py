@@ -89,7 +89,7 @@ class Relaxation:
             proven = answer.bound - _ROOM * (abs(answer.bound) + 1e-2)
             proven = sign * (np.ceil(proven - 1e-4) if binary else proven) * quantity.scale
             interval[end] = np.clip(proven, interval[LOW], interval[HIGH])
-            highs.set_bounds(np.array([column]), *(interval / quantity.scale * [1 - 1e-7, 1 + 1e-7]))
+            highs.set_bounds(np.array([column]), *(interval / quantity.scale * [1 - _ROOM, 1 + _ROOM]))
         return box
 
     def _probes(self, box: Box, stride: int) -> Iterator[tuple[Quantity, Floats, int]]:

@@ -88,6 +88,13 @@ class Highs:
         self._lower[columns], self._upper[columns] = lower, upper
         self._highs.changeColsBounds(len(columns), self._all[columns], self._lower[columns], self._upper[columns])
 
+    def bounds(self, columns: Ints) -> tuple[Floats, Floats]:
+        return self._lower[columns], self._upper[columns]
+
+    def reduced_costs(self) -> Floats:
+        """Of the last LP, up to a common factor."""
+        return np.array(self._highs.getSolution().col_dual)
+
     def require(self, expression: Any) -> None:
         """Add the row `expression` ≤ 0."""
         terms = generate_standard_repn(expression, quadratic=False)
@@ -120,7 +127,9 @@ class Highs:
     def solve_lp(self, new_objective: bool = False) -> Answer:
         """Solve without integrality. The bound is computed here from the duals, so no tolerance can falsify it."""
         self._set_branching(False)
-        self._set(simplex_strategy=4 if new_objective else 1)  # primal or dual, whichever the last basis suits
+        # On very many columns and a handful of rows, the simplex method spends its time flipping bounds.
+        self._set(solver="ipm" if self.column_count > max(20_000, 100 * self.row_count) else "simplex")
+        self._set(presolve="off", simplex_strategy=4 if new_objective else 1)  # primal or dual, as suits the last basis
         status = self._run()
         if status == _Status.kInfeasible:
             _, has_ray, ray = self._highs.getDualRay()
@@ -135,11 +144,11 @@ class Highs:
         """Branch until this relative gap or number of nodes. Without `proof`, only the solution matters."""
         self._set_branching(True)
         self._listener, self._reported = listener or Listener(), -inf
-        self._set(simplex_strategy=1, mip_rel_gap=gap, mip_max_nodes=nodes)
+        self._set(solver="choose", simplex_strategy=1, mip_rel_gap=gap, mip_max_nodes=nodes)
         self._set(mip_heuristic_run_feasibility_jump=proof, mip_detect_symmetry=False, mip_allow_restart=proof)
         self._set(mip_heuristic_run_rins=proof, mip_heuristic_run_rens=proof, mip_heuristic_run_root_reduced_cost=proof)
         # Presolve can cut off feasible points of a model with narrow bounds, and then no bound is safe.
-        self._set(presolve="off")
+        self._set(presolve="off" if proof else "on")
         status = self._run()
         if status == _Status.kInfeasible:
             return Answer(None, inf, True)

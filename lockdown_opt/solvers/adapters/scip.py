@@ -22,7 +22,7 @@ class _Relay(pyscipopt.Eventhdlr):
         self._on_solution, self._on_progress = on_solution, on_progress
 
     def eventinit(self) -> None:
-        for kind in (_EVENT.BESTSOLFOUND, _EVENT.NODESOLVED):
+        for kind in (_EVENT.BESTSOLFOUND, _EVENT.DUALBOUNDIMPROVED):
             self.model.catchEvent(kind, self)
 
     def eventexec(self, event: Any) -> None:
@@ -41,6 +41,9 @@ def solve(model: Any, variables: Sequence[Any], typical_cost: float, tracker: Tr
     scip.setParam("randomization/randomseedshift", options.seed)
     scip.setParam("limits/gap", max(0.0, options.gap - 3 * BOUND_MARGIN))
     scip.setParam("limits/totalnodes", min(options.iteration_limit or -1, 2**62))
+    # Asked for tighter tolerances than it has, the LP solver prints complaints.
+    scip.setParam("propagating/obbt/dualfeastol", 1e-7)
+    scip.setParam("constraints/nonlinear/tightenlpfeastol", False)
     # Ipopt, which SCIP's heuristics call, looks at neither the clock nor Ctrl-C while it factorises.
     if scip.getNConss() > 20_000:
         scip.setParam("nlp/disable", True)
