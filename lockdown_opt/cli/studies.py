@@ -10,6 +10,7 @@ from typing import Any
 from lockdown_opt.cli.display import note
 from lockdown_opt.cli.summary import amount
 from lockdown_opt.problem.result import Result
+from lockdown_opt.studies.stopping import interrupted
 
 _COUNT_SECONDS = 5
 
@@ -27,9 +28,8 @@ def solve_keywords(
 
 
 def one_line(result: Result) -> str:
-    if result.plan is None:
-        return f"no plan ({result.status}), {result.seconds:.1f} s"
-    return f"{result.deaths:,.1f} deaths, gap {cell(result.gap, '.2%')}, {result.seconds:.1f} s"
+    found = f"no plan ({result.status})" if result.plan is None else f"gap {cell(result.gap, '.2%')}"
+    return f"{found}, {'interrupted after ' * interrupted(result)}{result.seconds:.1f} s"
 
 
 def cell(value: float | None, form: str = "") -> str:

@@ -68,6 +68,11 @@ def test_a_misspelt_key_is_refused_before_anything_is_written(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_an_option_that_no_job_accepts_is_bad_input(tmp_path):
+    with pytest.raises(lo.InputError, match="method: there is no 'guess'"):
+        solved_by(["nrw4-weekly"], tmp_path, sets=PRICES, method="guess")
+
+
 def test_a_job_that_kills_its_process_does_not_lose_the_others(tmp_path):
     def die_if_dear(now):
         if (now.objective or 0) > 1e12:

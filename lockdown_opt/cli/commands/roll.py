@@ -82,6 +82,8 @@ def roll(
     folders.discard_others(folder / "windows", "day-", written)
     display.print_result(result)
     display.say(f"Written to {folder}" + f", and each window's own plan to {folder / 'windows'}" * bool(written))
+    if enacted and result.plan:
+        display.say(f"The plan from today on is {folder / 'windows' / written[0]}")
     # After observations, the instance's own simulation is no judge of the plan.
     raise typer.Exit(0 if observed and result.plan else display.EXIT_CODES[result.status])
 

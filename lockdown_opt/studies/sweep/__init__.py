@@ -55,6 +55,7 @@ def sweep(
         raise InputError(f"threads: is {call.arguments['threads']}; give 1 or more")
     ledger = Ledger(Path(folder))
     jobs, geometry, finished = _enter_jobs([_load(one) for one in instances], sets, dict(call.arguments), ledger)
+    ledger.check_input()
 
     if finished:
         notify(f"{finished:,} jobs are done already, and {len(jobs):,} are left.")
@@ -67,6 +68,7 @@ def sweep(
             notify(f"[{count}/{len(jobs)}] {job.name}: {row['status']}")
     finally:
         ledger.write()
+    ledger.check_input()
     return ledger.table
 
 
@@ -91,7 +93,6 @@ def _enter_jobs(
 ) -> tuple[list[Job], dict[Instance, bytes | None], int]:
     """The jobs to run, each instance's map, and the number of jobs that are done already."""
     jobs, geometry, finished = [], {}, 0
-    problems: list[str] = []
     start = keywords["start"]
     inputs = {**keywords, "progress": None, "start": start and [start.runs.to_numpy().tolist(), start.tail]}
     # Without letter case, which some file systems ignore.
@@ -111,13 +112,10 @@ def _enter_jobs(
                 job = Job(name, instance, changes, keywords)
                 job.parts()
             except InputError as error:
-                problems += error.problems
-                ledger.record(name, " ".join(error.problems))
+                ledger.record(name, error)
             else:
                 jobs.append(job)
                 geometry[instance] = shapes
-    if not jobs and not finished:
-        raise InputError(dict.fromkeys(problems))
     return jobs, geometry, finished
 
 

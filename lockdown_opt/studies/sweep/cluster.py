@@ -7,16 +7,13 @@ from contextlib import suppress
 from typing import Any
 
 from lockdown_opt.problem.errors import InputError
-from lockdown_opt.problem.result import Result
-from lockdown_opt.studies.sweep.jobs import Job, run_job
+from lockdown_opt.studies.sweep.jobs import Answer, Job, run_job
 
 CONNECT_SECONDS = 10
 _POLL_SECONDS = 2  # how soon a worker that joins gets a job
 
 
-def run_on_cluster(
-    jobs: Sequence[Job], address: str, notify: Callable[[str], None]
-) -> Iterator[tuple[Job, Result | str]]:
+def run_on_cluster(jobs: Sequence[Job], address: str, notify: Callable[[str], None]) -> Iterator[tuple[Job, Answer]]:
     """Each job with its result or its failure, as they finish. Dask restarts the job of a lost worker."""
     try:
         from distributed import Client
@@ -37,7 +34,7 @@ def run_on_cluster(
             ) from error
 
 
-def _feed(client: Any, waiting: deque[Job], notify: Callable[[str], None]) -> Iterator[tuple[Job, Result | str]]:
+def _feed(client: Any, waiting: deque[Job], notify: Callable[[str], None]) -> Iterator[tuple[Job, Answer]]:
     from distributed import KilledWorker, wait
 
     running: dict[Any, Job] = {}

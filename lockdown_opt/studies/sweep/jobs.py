@@ -21,6 +21,7 @@ from lockdown_opt.solvers.solve import solve
 from lockdown_opt.studies.stopping import interrupted
 
 MAX_JOBS = 100_000
+Answer = Result | InputError | str  # the last two say why a job has no result
 
 
 class _Plain(Section):
@@ -64,8 +65,8 @@ class Job:
         return values, plain
 
 
-def run_job(job: Job) -> Result | str:
-    """The result, or why there is none. This is what runs on a worker."""
+def run_job(job: Job) -> Answer:
+    """What runs on a worker. It returns its failures instead of raising them."""
     if job.version != __version__:
         return f"The worker has lockdown-opt {__version__}; install {job.version} there."
     try:
@@ -74,7 +75,7 @@ def run_job(job: Job) -> Result | str:
         tables["contacts"]["rate"] *= plain.pop("transmission", 1.0)
         result = solve(Instance(**tables, **values), **{**job.keywords, **plain})
     except InputError as error:
-        return " ".join(error.problems)
+        return error
     except Exception as error:  # whatever it is, it must not end the other jobs
         return f"{type(error).__name__}: {error}"
     return "The worker was interrupted." if interrupted(result) else result

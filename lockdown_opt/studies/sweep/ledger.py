@@ -11,8 +11,10 @@ import pandas as pd
 
 from lockdown_opt.files import atomic
 from lockdown_opt.files.results import SCHEDULE, SUMMARY, check_result_folder, save_result, summarise
+from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.result import Result
 from lockdown_opt.studies.folders import discard_result
+from lockdown_opt.studies.sweep.jobs import Answer
 
 TABLE = "sweep.csv"
 _FIGURES = ("status", "objective", "lower_bound", "gap", "deaths", "measure_cost", "seconds", "message")
@@ -31,6 +33,7 @@ class Ledger:
         self._rows: dict[str, dict[str, Any]] = {}
         self._changes: dict[str, Mapping[str, Any]] = {}
         self._fingerprints: dict[str, str] = {}
+        self._bad_input: list[InputError] = []
         self._written = -_WRITE_SECONDS
 
     def add(self, name: str, instance: str, changes: Mapping[str, Any], fingerprint: str) -> bool:
@@ -48,10 +51,12 @@ class Ledger:
             return False
         return done
 
-    def record(self, name: str, answer: Result | str, geometry: bytes | None = None) -> dict[str, Any]:
+    def record(self, name: str, answer: Answer, geometry: bytes | None = None) -> dict[str, Any]:
         """Save a job's result or note its failure, and return its row."""
-        if isinstance(answer, str):
-            self._rows[name] |= {"status": "failed", "message": answer}
+        if not isinstance(answer, Result):
+            self._rows[name] |= {"status": "failed", "message": str(answer)}
+            if isinstance(answer, InputError):
+                self._bad_input.append(answer)
         else:
             stamp = {"changes": self._changes[name], "fingerprint": self._fingerprints[name]}
             result = replace(answer, details={**answer.details, "sweep": stamp})
@@ -59,6 +64,11 @@ class Ledger:
             save_result(result, self.folder / name, geometry)
             self._finish(name, summarise(result))
         return self._rows[name]
+
+    def check_input(self) -> None:
+        """Bad input in every job is a mistake in the sweep, and not the failure of a job."""
+        if len(self._bad_input) == len(self._rows):
+            raise InputError(dict.fromkeys(problem for error in self._bad_input for problem in error.problems))
 
     @property
     def table(self) -> pd.DataFrame:

@@ -8,13 +8,12 @@ from threading import Thread
 
 from joblib import Parallel, cpu_count, delayed
 
-from lockdown_opt.problem.result import Result
-from lockdown_opt.studies.sweep.jobs import Job, run_job
+from lockdown_opt.studies.sweep.jobs import Answer, Job, run_job
 
 CRASHED = "The worker process died, perhaps for lack of memory."
 
 
-def run_locally(jobs: Sequence[Job], workers: int | None) -> Iterator[tuple[Job, Result | str]]:
+def run_locally(jobs: Sequence[Job], workers: int | None) -> Iterator[tuple[Job, Answer]]:
     """Each job with its result or its failure, as they finish. By default the workers fill the cores."""
     workers = workers or max(1, cpu_count() // jobs[0].keywords.get("threads", 1))
     waiting = {job.name: job for job in jobs}
@@ -33,7 +32,7 @@ def run_locally(jobs: Sequence[Job], workers: int | None) -> Iterator[tuple[Job,
                 yield waiting.pop(job.name), answer
 
 
-def _in_pool(jobs: Sequence[Job], workers: int) -> Iterator[tuple[str, Result | str]]:
+def _in_pool(jobs: Sequence[Job], workers: int) -> Iterator[tuple[str, Answer]]:
     # With n_jobs=1, joblib would run a job in this process, where a crash would end the sweep.
     pool = Parallel(
         n_jobs=max(2, min(workers, len(jobs))),
@@ -48,7 +47,7 @@ def _in_pool(jobs: Sequence[Job], workers: int) -> Iterator[tuple[str, Result | 
     return pool(delayed(_work)(job) for job in jobs)
 
 
-def _work(job: Job) -> tuple[str, Result | str]:
+def _work(job: Job) -> tuple[str, Answer]:
     return job.name, run_job(job)
 
 
