@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lockdown_opt.problem.arrays import Bools, Floats, frozen
+from lockdown_opt.problem.combinations import allowed_combinations
 from lockdown_opt.problem.errors import InputError, listing, suggestion
 from lockdown_opt.problem.tables import Layout, TableCheck
 
@@ -32,10 +33,16 @@ class Plan:
         """From arrays in the instance's order. Both are broadcast to their full shape."""
         shape = (instance.horizon.planned_days, len(instance.ids), len(instance.measures))
         has_tail = instance.horizon.total_days > instance.horizon.planned_days
-        tail = frozen(np.broadcast_to(shares if has_tail else 0.0, shape[2:]))
+        try:
+            active, shares = np.broadcast_to(active, shape), np.broadcast_to(shares, shape[2:])
+        except ValueError:
+            raise InputError(f"a plan needs decisions of shape {shape} and {shape[2]} tail shares") from None
+        if active.dtype != bool and not np.isin(active, (0, 1)).all():
+            raise InputError("a decision is neither 0 nor 1; round the decisions first")
+        tail = frozen(shares if has_tail else np.zeros(shape[2]))
         if not ((tail >= 0) & (tail <= 1)).all():
             raise InputError(f"the tail shares are {listing(tail, 12)}; each must be from 0 to 1")
-        return cls(instance.ids, instance.measure_names, frozen(np.broadcast_to(active, shape), bool), tail)
+        return cls(instance.ids, instance.measure_names, frozen(active, bool), tail)
 
     @classmethod
     def from_periods(cls, instance: Instance, decisions: ArrayLike, shares: ArrayLike = 0.0) -> Plan:
@@ -144,9 +151,5 @@ def _strongest_combination(instance: Instance) -> Bools:
     rows, limits = instance.rule_book.combination_rows()
     if (rows.sum(axis=1) <= limits).all():
         return np.ones(len(instance.measures), bool)
-    from scipy.optimize import LinearConstraint, milp
-
-    # The knapsack is scaled, so that the solver's tolerance cannot admit a sum above one half.
-    within = LinearConstraint(1e6 * rows, ub=1e6 * limits)
-    found = milp(-1e6 * rows[0], integrality=1, bounds=(0, 1), constraints=within, options={"mip_rel_gap": 0})
-    return found.x > 0.5
+    found = allowed_combinations(instance.rule_book, instance.measure_cost.sum(axis=0), most=4096)
+    return found[(found @ rows[0]).argmax()] > 0.5

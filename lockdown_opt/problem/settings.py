@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from lockdown_opt.problem.errors import suggestion
-from lockdown_opt.problem.size import MAX_DAYS
+from lockdown_opt.problem.size import MAX_DAYS, MAX_NUMBER
 
 
 def _no_boolean(value: Any) -> Any:
@@ -17,7 +17,7 @@ def _no_boolean(value: Any) -> Any:
 
 
 Number = Annotated[float, BeforeValidator(_no_boolean)]
-Amount = Annotated[Number, Field(ge=0)]
+Amount = Annotated[Number, Field(ge=0, le=MAX_NUMBER)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, BeforeValidator(_no_boolean), Field(ge=0)]
 Days = Annotated[Count, Field(ge=1, le=MAX_DAYS)]
@@ -40,7 +40,7 @@ class Horizon(Section):
     planned_days: Days
     total_days: Days
     decision_interval: Days = 1
-    start_date: date | None = None  # the date of day 0
+    start_date: Annotated[date, Field(lt=date(9900, 1, 1))] | None = None  # the date of day 0
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -148,7 +148,7 @@ class Scenario(Section):
     """Factors on the nominal parameters. A plan must keep the limits in every scenario."""
 
     name: Name
-    weight: Annotated[Number, Field(gt=0)] = 1.0
+    weight: Annotated[Amount, Field(gt=0)] = 1.0
     transmission: Amount = 1.0
     effects: Amount = 1.0
     measure_effects: dict[str, Amount] = {}

@@ -6,6 +6,7 @@ MAX_MEASURES = 32
 MAX_SCENARIOS = 1_000
 MAX_CONTACTS = 20_000_000
 MAX_FILE_BYTES = 1_000_000_000
+MAX_NUMBER = 10**18  # so that no product of a few numbers overflows
 # districts × days × scenarios, and districts × planned days × measures
 MAX_CELLS = 30_000_000
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lockdown_opt.problem.errors import listing
-from lockdown_opt.problem.size import MAX_CONTACTS, MAX_DAYS, MAX_DISTRICTS
+from lockdown_opt.problem.size import MAX_CONTACTS, MAX_DAYS, MAX_DISTRICTS, MAX_NUMBER
 
 INCIDENCE_DAYS = 7
 ROUNDING = 1e-9
@@ -109,6 +109,8 @@ class TableCheck:
         allowed = f"at least {lowest:g}" if highest == inf else f"from {lowest:g} to {highest:g}"
         outside = np.isfinite(values) & ((values < lowest) | (values > highest))
         self.flag(outside, [column], f"is out of range; it must be {allowed}")
+        huge = np.isfinite(values) & ~outside & (values > MAX_NUMBER)
+        self.flag(huge, [column], f"is above {MAX_NUMBER:.0e}; use a larger unit")
         if column == "day":
             self.flag(np.isfinite(values) & (values % 1 != 0), [column], "must be a whole number")
         self.frame[column] = values if self.problems or column != "day" else values.astype(int)

@@ -22,7 +22,7 @@ def branch(model: Model, allowed: Bools, tail: Tail, corners: Floats, descent: D
     means grows with the variance of the effect and with the cost that flows through the cell.
     """
     menu, levels = descent.menu, allowed.shape[1]
-    effect = model.levels.members @ model.instance.rule_book.peak_effect
+    effect = model.levels.members[:levels] @ model.instance.rule_book.peak_effect
     effect = effect + 1e-6 * np.arange(levels) / levels  # so that levels of equal effect are split too
     mix = (descent.mix[:-1, :levels] + 1e-12) * allowed
     mix /= mix.sum(axis=1, keepdims=True) + 1e-300

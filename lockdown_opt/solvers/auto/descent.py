@@ -46,14 +46,17 @@ from lockdown_opt.solvers.auto.penalty import (
     weighted_sum,
 )
 from lockdown_opt.solvers.auto.runs import Runs
+from lockdown_opt.solvers.auto.sinking import MEAN, Sinking, Sunk, retilt, sink, start_sinking
 
 _LOWEST_LOGIT = -16.0
 _LOWEST_WEIGHT = exp(_LOWEST_LOGIT)
 _ROUNDING = 1e-11  # of the terms of a cut: far more than floating point can lose
 _STIFFNESS = 0.1  # of the money at stake, per squared unit of excess
+# A cut this far below its reference gains from S at its lower end, so the reference has to follow.
+_SINK_ABOVE = 0.03
 
 # Entries of Iterate.numbers
-WEIGHT, CURVATURE, MEAN_CONSTANT, BOUND, VALUE = range(5)
+WEIGHT, CURVATURE, MEAN_CONSTANT, BOUND, VALUE, RESIDUAL, FIRMNESS = range(7)
 
 
 class Iterate(NamedTuple):
@@ -70,6 +73,7 @@ class Iterate(NamedTuple):
     best_price: Floats  # of the cut with the highest bound
     mean_pull: Floats  # (scenarios, rows)
     days: Floats  # (centre, pull or mean pull, units, measures): multipliers of max_days
+    sinking: Sinking
     numbers: Floats
 
 
@@ -88,8 +92,9 @@ class Prices(NamedTuple):
 
     centre: Floats
     days: Floats
-    stiffness: float
+    firmness: float  # a factor on all stiffnesses
     curvature: float
+    sunk: Sunk | None  # once the reference needs it
 
 
 class Descent:
@@ -100,8 +105,8 @@ class Descent:
     ) -> None:
         self.model, self.menu = model, menu
         self.envelope = envelope or _NO_ENVELOPE
-        self.stiffness = prices.stiffness if prices else _STIFFNESS * model.money
-        self.multipliers = blank_multipliers(model.rows, model.scenarios, self.stiffness)
+        firmness = prices.firmness if prices else 1.0
+        self.multipliers = blank_multipliers(model.rows, model.scenarios, firmness * _STIFFNESS * model.money)
         days = np.zeros((3, *model.runs.days.shape))
         if prices:
             self.multipliers.centre[:], days[0] = prices.centre, prices.days
@@ -109,9 +114,10 @@ class Descent:
         mean = (start / start.sum(axis=1, keepdims=True) + 1e-3) * menu.allowed
         mean /= mean.sum(axis=1, keepdims=True)
         logit = np.maximum(np.log(mean + 1e-300), _LOWEST_LOGIT)
-        numbers = np.array([0.0, prices.curvature if prices else 1.0, 0.0, -np.inf, np.inf])
+        numbers = np.array([0.0, prices.curvature if prices else 1.0, 0.0, -np.inf, np.inf, 0.0, firmness])
+        sinking = start_sinking(self.envelope.log_anchor.shape, prices.sunk if prices else None)
         copies = (mean.copy() for _ in range(7))
-        self.iterate = Iterate(mean, logit, *copies, np.zeros_like(self.multipliers.centre), days, numbers)
+        self.iterate = Iterate(mean, logit, *copies, np.zeros_like(self.multipliers.centre), days, sinking, numbers)
         dynamics, shape = model.dynamics, (model.periods + 1, mean.shape[1], len(menu.unit_of))
         self.space = Space(
             np.zeros(shape),
@@ -126,7 +132,7 @@ class Descent:
     def advance(self, steps: int, cutoff: float = np.inf) -> None:
         """Take some steps, or fewer if the bound reaches `cutoff`."""
         model = self.model
-        parts = (model.dynamics, self.menu, self.envelope, model.rows, model.runs, self.multipliers)
+        parts = (model.dynamics, self.menu, self.envelope, model.rows, model.priced_runs, self.multipliers)
         _descend(*parts, self.space, self.iterate, steps, cutoff)
 
     def run(self, steps: int, cutoff: float = np.inf) -> Iterator[float]:
@@ -167,17 +173,24 @@ class Descent:
         return np.nan_to_num(np.maximum(flows, 0), posinf=0.0)
 
     @property
-    def excess(self) -> float:
-        """How far the last probe breaks the limits, as a share of them."""
-        rows = self.model.rows
-        return float(((self.multipliers.value - rows.limit) / (rows.limit + rows.floor)).max())
+    def residual(self) -> float:
+        """Σ multiplier × |excess| at the last probe: the money by which the multipliers are still off."""
+        return float(self.iterate.numbers[RESIDUAL])
 
     @property
-    def prices(self) -> Prices:
-        """The next run's multipliers. While the limits are broken, their penalty grows stiffer."""
-        stiffness = self.stiffness * (2.5 if self.excess > 0.002 else 1.0)
-        curvature = float(self.iterate.numbers[CURVATURE])
-        return Prices(self.iterate.mean_pull, self.iterate.days[2], min(stiffness, 1e12 * self.model.money), curvature)
+    def climbing(self) -> bool:
+        """Whether the multipliers rose by much in this run, which a larger step would have sped up."""
+        it = self.iterate
+        return bool(it.mean_pull.sum() + it.days[2].sum() > 1.2 * (self.multipliers.centre.sum() + it.days[0].sum()))
+
+    def prices(self, stiffen: bool) -> Prices:
+        """For the next run."""
+        it = self.iterate
+        firmness = min(it.numbers[FIRMNESS] * (3 if stiffen else 1), 1e12)
+        sinks = len(self.envelope.top) and self.bound < (1 - _SINK_ABOVE) * self.value
+        sinks = sinks or it.sinking.surplus.sum() > _SINK_ABOVE * it.sinking.surplus.size / 3
+        sunk = Sunk(it.sinking.share[MEAN].astype(np.float32), it.sinking.tilt) if sinks else None
+        return Prices(it.mean_pull, it.days[2], float(firmness), float(it.numbers[CURVATURE]), sunk)
 
 
 _NO_ENVELOPE = Envelope(*(np.zeros((0,) * rank) for rank in (4, 4, 5, 4, 4, 3, 4, 4, 4, 4, 3, 3, 3, 2)))
@@ -205,7 +218,7 @@ def _price_mix(
         _exchange_openness(menu, space, False)
         forward(dynamics, space.openness, path, 0)
     else:
-        follow_reference(dynamics, menu, envelope, space.mix, path)
+        follow_reference(dynamics, menu, envelope, space.mix, it.sinking, path)
     measure_rows(rows, path.infected, path.new, spent, multipliers)
     penalise(rows, multipliers)
     on_spending = weigh_states(rows, multipliers, menu.infection_cost, space.on_infected, space.on_new)
@@ -213,9 +226,9 @@ def _price_mix(
         backward(dynamics, space.openness, path, space.on_infected, space.on_new, space.adjoint)
         _exchange_openness(menu, space, True)
     else:
-        trace_flows(dynamics, menu, envelope, space.mix, path, space.on_infected, space.on_new)
+        trace_flows(dynamics, menu, envelope, space.mix, it.sinking, path, space.on_infected, space.on_new)
         share_slack(dynamics, envelope, path)
-        price_levels(menu, envelope, path, space.price)
+        price_levels(menu, envelope, path, space.price, it.sinking)
 
     for cell in range(cells):
         for k in range(options):
@@ -225,13 +238,14 @@ def _price_mix(
             for i in range(districts):
                 it.price[min(period * units + menu.unit_of[i], cells - 1), k] += space.price[period, k, i]
     constant = weighted_sum(menu.infection_cost, path.infected)
-    size = constant + spent
+    size, residual = constant + spent, 0.0
     for s in range(len(multipliers.slope)):
         for row in range(len(rows.limit)):
             slope, value = multipliers.slope[s, row], multipliers.value[s, row]
             constant += slope * (value - rows.limit[row] * (1 + TOLERANCE))
             size += slope * (value + rows.limit[row])
-    it.numbers[VALUE] = constant + spent
+            residual += slope * abs(value - rows.limit[row])
+    it.numbers[VALUE], it.numbers[RESIDUAL] = constant + spent, residual
     return constant - (on_spending - 1) * spent - _ROUNDING * size
 
 
@@ -267,10 +281,11 @@ def _price_days(menu: Menu, runs: Runs, it: Iterate) -> float:
             for period in range(len(runs.period_days)):
                 for k in range(len(menu.members)):
                     over += runs.period_days[period] * menu.members[k, measure] * it.probe[period * units + unit, k]
-            stiffness = 4 * menu.scale[unit] / (runs.period_days[0] * planned)
+            stiffness = it.numbers[FIRMNESS] * menu.scale[unit] / (runs.period_days[0] * planned)
             pull = it.days[1, unit, measure] = max(0.0, it.days[0, unit, measure] + stiffness * over)
             constant -= pull * runs.days[unit, measure] * (1 + _ROUNDING)
             it.numbers[VALUE] += pull * over
+            it.numbers[RESIDUAL] += pull * abs(over)
             for period in range(len(runs.period_days)):
                 for k in range(len(menu.members)):
                     it.price[period * units + unit, k] += pull * runs.period_days[period] * menu.members[k, measure]
@@ -375,6 +390,8 @@ def _descend(
             if numbers[BOUND] >= cutoff:
                 return
         _move(menu, it, step)
+        sink(it.sinking, menu.daily_scale, step, share)
+        retilt(it.sinking, space.on_infected, 1 - dynamics.carry)
         for cell in range(len(it.price)):
             for k in range(it.price.shape[1]):
                 it.last_probe[cell, k], it.last_price[cell, k] = it.probe[cell, k], it.price[cell, k]

@@ -16,10 +16,12 @@ from lockdown_opt.sird.dynamics import Dynamics, Path, blank_steps
 from lockdown_opt.sird.intervals import HIGH, LOW, StateBounds
 from lockdown_opt.sird.network import multiply_pair
 from lockdown_opt.solvers.auto.model import Menu
+from lockdown_opt.solvers.auto.sinking import PROBE, Sinking
 
 TINY = 1e-300
 # A factor that may be this small is left out of the cut, which is safe: its logarithm is of no use.
 _NEGLIGIBLE = 1e-4
+ANCHOR = 2  # after LOW and HIGH: the S at which the cut touches
 DIAGONAL, SUSCEPTIBLE, OPENNESS = 0, 1, 2  # the factors 1 − γ + 2 τ b_ii S h, S and h
 
 
@@ -27,7 +29,7 @@ class Envelope(NamedTuple):
     """Logarithms of the factors over the intervals of S, and the work space of a cut."""
 
     ends: Floats  # (LOW or HIGH, steps): S
-    log_ends: Floats
+    log_ends: Floats  # (LOW, HIGH or ANCHOR, steps)
     log_diagonal: Floats  # (LOW or HIGH, scenarios, T2, options, districts)
     log_openness: Floats  # (scenarios, T2, options, districts)
     kept: Floats  # (factors, steps): 1, or 0 if left out
@@ -58,7 +60,7 @@ def build_envelope(dynamics: Dynamics, menu: Menu, openness: Floats, bounds: Sta
     factor, log_factor, flow = (np.zeros((3, *top.shape)) for _ in range(3))
     return Envelope(
         ends,
-        np.log(ends + TINY),
+        np.log(ends[[LOW, HIGH, HIGH]] + TINY),
         np.log(log_diagonal, out=log_diagonal),
         np.log(h + TINY),
         np.array(kept, dtype=float),
@@ -73,7 +75,9 @@ def build_envelope(dynamics: Dynamics, menu: Menu, openness: Floats, bounds: Sta
 
 
 @kernel
-def follow_reference(dynamics: Dynamics, menu: Menu, envelope: Envelope, mix: Floats, path: Path) -> None:
+def follow_reference(
+    dynamics: Dynamics, menu: Menu, envelope: Envelope, mix: Floats, sinking: Sinking, path: Path
+) -> None:
     """Fill `path` with the reference for `mix`, which is (periods and tail, options, districts).
 
     Î_i ← â_ii Î_i + τ Ŝ_i Σ_(j≠i) b_ij (ĥ_i + ĥ_j) Î_j, and S̄ follows from Î by the balance of people.
@@ -81,7 +85,7 @@ def follow_reference(dynamics: Dynamics, menu: Menu, envelope: Envelope, mix: Fl
     """
     _, options, districts = mix.shape
     work, carry = envelope.work, dynamics.carry
-    anchor, share, exposed = work[0], work[1], work[2]
+    anchor, share, exposed, sunk_share = work[0], work[1], work[2], work[3]
     for s in range(len(path.infected)):
         for period in range(len(mix)):
             for t in range(menu.first_day[period], menu.first_day[period + 1]):
@@ -91,7 +95,7 @@ def follow_reference(dynamics: Dynamics, menu: Menu, envelope: Envelope, mix: Fl
                 for i in range(districts):
                     anchor[i] = min(high[i], max(low[i], path.susceptible[s, t, i]))
                     share[i] = (high[i] - anchor[i]) / (high[i] - low[i] + TINY)
-                    mean_diagonal[i] = mean_open[i] = 0.0
+                    mean_diagonal[i] = mean_open[i] = sunk_share[i] = 0.0
                 for k in range(options):
                     at_low, at_high = envelope.log_diagonal[LOW, s, t, k], envelope.log_diagonal[HIGH, s, t, k]
                     at_anchor, reduction, weight = envelope.log_anchor[s, t, k], menu.reduction[s, t, k], mix[period, k]
@@ -105,14 +109,26 @@ def follow_reference(dynamics: Dynamics, menu: Menu, envelope: Envelope, mix: Fl
                     for i in range(districts):
                         mean_diagonal[i] += weight[i] * at_anchor[i]
                         mean_open[i] += weight[i] * log_open[i]
+                    if len(sinking.tilt):
+                        at_end = sinking.share[PROBE, s, t, k]
+                        for i in range(districts):
+                            mean_diagonal[i] -= weight[i] * at_end[i] * (at_anchor[i] - at_low[i])
+                            sunk_share[i] += weight[i] * at_end[i]
                 diagonal, h = envelope.factor[DIAGONAL, s, t], envelope.factor[OPENNESS, s, t]
                 susceptible = envelope.factor[SUSCEPTIBLE, s, t]
                 for i in range(districts):
                     diagonal[i] = envelope.kept[DIAGONAL, s, t, i] * exp(mean_diagonal[i])
                     h[i] = envelope.kept[OPENNESS, s, t, i] * exp(mean_open[i])
-                    susceptible[i] = envelope.kept[SUSCEPTIBLE, s, t, i] * anchor[i]
-                    envelope.log_factor[SUSCEPTIBLE, s, t, i] = log(anchor[i] + TINY)
+                    log_anchor = envelope.log_ends[ANCHOR, s, t, i] = log(anchor[i] + TINY)
+                    fall = sunk_share[i] * (log_anchor - envelope.log_ends[LOW, s, t, i])
+                    envelope.log_factor[SUSCEPTIBLE, s, t, i] = log_anchor - fall
+                    susceptible[i] = envelope.kept[SUSCEPTIBLE, s, t, i] * anchor[i] * (exp(-fall) if fall else 1.0)
                     exposed[i] = h[i] * infected[i]
+                for i in range(districts if len(sinking.tilt) else 0):
+                    sinking.surplus[s, t, i] = (
+                        path.susceptible[s, t, i] - anchor[i] + sunk_share[i] * (anchor[i] - low[i])
+                    )
+                    sinking.headroom[s, t, i] = high[i] - anchor[i]
                 outside, outside_open = path.outside[s, t], path.outside_open[s, t]
                 multiply_pair(dynamics.inward, infected, exposed, outside, outside_open)
                 for i in range(districts):
@@ -126,7 +142,14 @@ def follow_reference(dynamics: Dynamics, menu: Menu, envelope: Envelope, mix: Fl
 
 @kernel
 def trace_flows(
-    dynamics: Dynamics, menu: Menu, envelope: Envelope, mix: Floats, path: Path, on_infected: Floats, on_new: Floats
+    dynamics: Dynamics,
+    menu: Menu,
+    envelope: Envelope,
+    mix: Floats,
+    sinking: Sinking,
+    path: Path,
+    on_infected: Floats,
+    on_new: Floats,
 ) -> None:
     """The adjoint of the reference: the flow g = ∂Φ/∂log â through each factor, μ and W.
 
@@ -169,7 +192,10 @@ def trace_flows(
                     before = dynamics.unvaccinated[max(t - 1, 0), i]
                     later = dynamics.unvaccinated[t, i] * immunity[i]
                     room = on_infected[s, t, i] + (carry - before) * later
-                    balance = min(steepness, room / before) if before > 0 and t > 0 else 0.0
+                    wanted = steepness
+                    if len(sinking.tilt):
+                        wanted = sinking.wanted[s, t, i] = steepness * sinking.tilt[s, t, i]
+                    balance = min(wanted, room / before) if before > 0 and t > 0 else 0.0
                     slack = max(0.0, room - before * balance)
                     envelope.steepness[s, t, i], envelope.balance[s, t, i] = steepness, balance
                     envelope.slack[s, t, i] = slack
@@ -204,7 +230,7 @@ def share_slack(dynamics: Dynamics, envelope: Envelope, path: Path) -> None:
 
 
 @kernel
-def price_levels(menu: Menu, envelope: Envelope, path: Path, price: Floats) -> None:
+def price_levels(menu: Menu, envelope: Envelope, path: Path, price: Floats, sinking: Sinking) -> None:
     """Add each level's share of the cut to `price`, which is (periods and tail, options, districts).
 
     That is Σ g · (log a(level) − log â) at the anchor, less the most that another S can gain
@@ -221,10 +247,11 @@ def price_levels(menu: Menu, envelope: Envelope, path: Path, price: Floats) -> N
                 for i in range(districts):
                     low, high = envelope.ends[LOW, s, t, i], envelope.ends[HIGH, s, t, i]
                     balanced, balance = path.susceptible[s, t, i], envelope.balance[s, t, i]
-                    anchor, log_anchor = min(high, max(low, balanced)), envelope.log_factor[SUSCEPTIBLE, s, t, i]
+                    anchor, log_anchor = min(high, max(low, balanced)), envelope.log_ends[ANCHOR, s, t, i]
                     below, above, via_susceptible = anchor - low, high - anchor, envelope.flow[SUSCEPTIBLE, s, t, i]
                     base[i] = (
                         balance * (balanced - anchor)
+                        + via_susceptible * (log_anchor - envelope.log_factor[SUSCEPTIBLE, s, t, i])
                         - via_diagonal[i] * envelope.log_factor[DIAGONAL, s, t, i]
                         - via_open[i] * envelope.log_factor[OPENNESS, s, t, i]
                     )
@@ -243,6 +270,10 @@ def price_levels(menu: Menu, envelope: Envelope, path: Path, price: Floats) -> N
                     at_low, at_high = envelope.log_diagonal[LOW, s, t, k], envelope.log_diagonal[HIGH, s, t, k]
                     at_anchor, log_open = envelope.log_anchor[s, t, k], envelope.log_openness[s, t, k]
                     total = price[period, k]
+                    if len(sinking.tilt):
+                        gain = sinking.gain[s, t, k]
+                        for i in range(districts):
+                            gain[i] = gain_low[i] + via_diagonal[i] * (at_anchor[i] - at_low[i]) - toll_low[i]
                     for i in range(districts):
                         down = max(0.0, gain_low[i] + via_diagonal[i] * (at_anchor[i] - at_low[i]))
                         inside = quadratic[i] * down / max(reach[i] - down, 1e-100)

@@ -11,7 +11,7 @@ import numpy as np
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
-from lockdown_opt.problem.rule_rows import rule_abiding_schedule
+from lockdown_opt.problem.rule_rows import decision_costs, rule_abiding_schedule
 from lockdown_opt.sird.dynamics import dynamics_of
 from lockdown_opt.solvers.auto.levels import bit_codes, list_levels
 from lockdown_opt.solvers.auto.penalty import compile_rows
@@ -33,6 +33,7 @@ class Menu(NamedTuple):
     adherence: Floats  # (T2, districts)
     first_day: Ints  # (periods + 2,): the step with which each period, and then the tail, begins
     unit_of: Ints  # (districts,)
+    daily_scale: Floats  # (scenarios, districts): the money at stake in one step
     infection_cost: Floats  # states, weighted by the scenarios' probabilities
 
 
@@ -53,16 +54,20 @@ class Model:
         self.effect = course.effect.copy()
         self.tail_cost = (horizon.total_days - horizon.planned_days) * instance.measure_cost.sum(axis=0)
 
-        unit_cost = np.zeros((self.units, len(instance.measures)))
-        np.add.at(unit_cost, book.unit_of, instance.measure_cost)
+        decision_cost = decision_costs(instance)
         abiding = rule_abiding_schedule(instance)
-        self.levels = list_levels(instance, unit_cost, abiding.reshape(-1, abiding.shape[2]))
+        self.levels = list_levels(instance, decision_cost[:, 0], abiding.reshape(-1, abiding.shape[2]))
         self.fallback: Ints = bit_codes(abiding)  # (units, periods): keeps every rule
         members = self.levels.members
-        self._cost = (instance.period_days[:, None, None] * (unit_cost @ members.T)).reshape(-1, len(members))
+        self._cost = (decision_cost.transpose(1, 0, 2) @ members.T).reshape(-1, len(members))
 
         forced = forced_decisions(instance, self.runs).transpose(1, 0, 2).reshape(len(self._cost), -1)
         self.allowed: Bools = ((forced == 1) @ (1 - members.T) + (forced == 0) @ members.T == 0) & self.levels.usable
+        # What relaxations may mix. Prices of max_days would not be concave in the effect.
+        self.mixable, self.priced_runs = self.allowed, self.runs
+        if not self.levels.complete:
+            self.mixable = np.ones((len(self._cost), self.levels.mixed), bool)
+            self.priced_runs = self.runs._replace(days=np.full_like(self.runs.days, horizon.planned_days))
 
         infection_cost = course.probability[:, None, None] * instance.infection_cost
         # No plan costs more: every measure everywhere, and everyone infected throughout.
@@ -77,17 +82,24 @@ class Model:
             course.adherence.copy(),
             np.concatenate([[0], np.cumsum(instance.period_days), [horizon.total_days]]),
             book.unit_of.astype(np.int64),
+            np.outer(course.probability, instance.population / instance.population.sum())
+            * self.money
+            / horizon.total_days,
             infection_cost,
         )
         # The multiplications in one simulation: sets how much work goes into one round.
         self.effort = course.transmission.size * (instance.contact_matrix.nnz + 30 * len(instance.ids))
 
     def menu(self, allowed: Bools, tail: Tail) -> Menu:
-        """`allowed` is (cells without the tail, levels)."""
-        members, corners, planned = self.levels.members, tail.corners, self.instance.horizon.planned_days
+        """`allowed` is (cells without the tail, the first levels)."""
+        members, corners, planned = (
+            self.levels.members[: allowed.shape[1]],
+            tail.corners,
+            self.instance.horizon.planned_days,
+        )
         options = max(len(members), len(corners))
         mask, cost = np.zeros((len(allowed) + 1, options), bool), np.zeros((len(allowed) + 1, options))
-        mask[:-1, : len(members)], cost[:-1, : len(members)] = allowed, self._cost
+        mask[:-1, : len(members)], cost[:-1, : len(members)] = allowed, self._cost[:, : len(members)]
         mask[-1, : len(corners)], cost[-1, : len(corners)] = True, corners @ self.tail_cost
         reduction = np.zeros((*self.effect.shape[:2], options))
         reduction[:, :planned, : len(members)] = self.effect[:, :planned] @ members.T

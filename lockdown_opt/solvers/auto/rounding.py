@@ -15,7 +15,7 @@ def round_mix(walker: Walker, mix: Floats, rng: np.random.Generator) -> Ints:
     """
     model, runs = walker.model, walker.model.runs
     members, count = model.levels.members, len(model.levels.members)
-    wanted = (mix[:-1, :count] @ members).reshape(model.periods, model.units, -1)
+    wanted = (mix[:-1, : model.levels.mixed] @ members[: model.levels.mixed]).reshape(model.periods, model.units, -1)
     allowed = model.allowed.reshape(model.periods, model.units, count)
     weight = model.instance.rule_book.peak_effect + 1e-6
     # A run that must last overshoots, so it starts only once half of that overshoot is owed.

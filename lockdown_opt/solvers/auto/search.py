@@ -24,12 +24,13 @@ class Search:
         self.model, self.tracker = model, tracker
         self.rng = np.random.default_rng(seed)
         self.annealer = Annealer(model, seed)
+        self.menu = model.menu(model.mixable, model.tail)
         self.sweep = _SWEEP * self.annealer.walk.openness.size + 20 * model.effort
         self.settled = False  # the first plan is polished, so a loose gap may end the solve
         self._centre = np.zeros_like(self.annealer.multipliers.centre)  # the best plan's prices of the limits
 
     def steps(self) -> Iterator[float]:
-        yield from self._from_relaxation(np.ones(self.annealer.menu.cost.shape), 2 * self.sweep)
+        yield from self._from_relaxation(np.ones(self.menu.cost.shape), 2 * self.sweep)
         self.settled = True
         temperature = _TEMPERATURE
         for attempt in count():
@@ -58,14 +59,14 @@ class Search:
 
     def _basin(self, number: int) -> Floats:
         """A mix to relax from. Letting the epidemic run and suppressing it are separate basins."""
-        model, shape = self.model, self.annealer.menu.cost.shape
+        model, shape = self.model, self.menu.cost.shape
         if number < 2:
             strict = np.full((model.periods, model.units), float(number))
         else:  # strict for a stretch of time that is shared, or drawn for each unit
             ends = np.sort(self.rng.uniform(-0.3, 1.3, (2, model.units if number % 2 else 1)), axis=0)
             time = np.linspace(0, 1, model.periods)[:, None]
             strict = np.broadcast_to((ends[0] < time) & (time < ends[1]), (model.periods, model.units))
-        effect = self.annealer.menu.members @ model.instance.rule_book.peak_effect
+        effect = self.menu.members @ model.instance.rule_book.peak_effect
         start = np.ones(shape)
         start[:-1] = np.exp(-6 * np.abs(strict.reshape(-1, 1) - effect / (effect.max() + 1e-12)))
         return start
@@ -74,19 +75,24 @@ class Search:
         descent = yield from self._relax(mix)
         # Only a relaxation that comes near the best plan is worth rounding.
         if not self.settled or not descent.value > 1.003 * self.tracker.objective:
-            tail = self.model.tail
-            shares = tail.point(descent.mix[-1, : len(tail.corners)])
-            level = round_mix(self.annealer, descent.mix, self.rng)
-            yield from self._cool(level, shares, descent.prices.centre, _TEMPERATURE, effort)
+            yield from self._cool(*self._round(descent), descent.iterate.mean_pull, _TEMPERATURE, effort)
+
+    def _round(self, descent: Descent) -> tuple[Ints, Floats]:
+        tail = self.model.tail
+        return round_mix(self.annealer, descent.mix, self.rng), tail.point(descent.mix[-1, : len(tail.corners)])
 
     def _relax(self, mix: Floats) -> Generator[float, None, Descent]:
         prices, value = None, np.inf
         for steps in (15, 25, 40, 60, 80, 100, 100, 100):
-            descent = Descent(self.model, self.annealer.menu, None, mix, prices)
+            descent = Descent(self.model, self.menu, None, mix, prices)
             yield from descent.run(steps)
-            if abs(value - descent.value) < 1e-3 * descent.value and descent.excess < 2e-3:
+            if not self.settled:  # a short time limit may end the solve here
+                self.annealer.go_to(*self._round(descent))
+                self.annealer.publish(self.tracker)
+            tolerance = 2e-4 * descent.value
+            if abs(value - descent.value) < 5 * tolerance and descent.residual < tolerance:
                 break
-            mix, prices, value = descent.mix, descent.prices, descent.value
+            mix, prices, value = descent.mix, descent.prices(descent.residual > tolerance), descent.value
         return descent
 
     def _cool(self, level: Ints, shares: Floats, centre: Floats, temperature: float, effort: float) -> Iterator[float]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lockdown_opt.problem.arrays import Bools, Floats
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.solvers.auto.levels import acts_as_scalar, cheapest_chain
+from lockdown_opt.solvers.auto.chain import acts_as_scalar, constrained_chain, greedy_chain
 
 _MOST_MEASURES = 7  # the cube has 2^measures corners
 _TIGHT = 1e-13
@@ -90,13 +90,12 @@ def whole_tail(instance: Instance) -> Tail:
     effects, cost = instance.course.effect[:, planned:], instance.measure_cost.sum(axis=0)
     rows, limits = book.combination_rows()
     limits[0] = 0.5
-    scalar = acts_as_scalar(effects if book.peak_effect.sum() <= 0.5 else np.vstack([book.peak_effect, *effects]))
-    if scalar is not None and len(rows) == 1:
-        effect = scalar if book.peak_effect.sum() <= 0.5 else book.peak_effect
-        return Tail(cheapest_chain(effect, cost, 0.5), effect)
-    if count > _MOST_MEASURES:
-        chain = cheapest_chain(book.peak_effect, cost, 0.5)
-        return Tail(chain[(chain @ rows.T <= limits + _TIGHT).all(axis=1)], book.peak_effect, covers=False)
+    scalar = acts_as_scalar(effects)
+    if scalar is not None and len(rows) == 1 and (rows[0].sum() <= 0.5 or np.array_equal(scalar, rows[0])):
+        return Tail(greedy_chain(scalar, cost), scalar)
+    if scalar is not None or count > _MOST_MEASURES:
+        effect = effects.mean(axis=(0, 1))
+        return Tail(constrained_chain(effect, cost, rows, limits), effect, covers=scalar is not None)
     cube = np.arange(2**count)[:, None] >> np.arange(count) & 1
     tail = Tail(cube.astype(float), effects.mean(axis=(0, 1)), np.hstack([cube == 0, cube == 1]))
     for row, limit in zip(rows, limits, strict=True):

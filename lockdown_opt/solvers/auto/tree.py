@@ -9,11 +9,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lockdown_opt.problem.arrays import Bools, Floats
-from lockdown_opt.sird.intervals import StateBounds, tighten, widest_bounds
+from lockdown_opt.problem.limits import TOLERANCE
+from lockdown_opt.sird.intervals import LOW, StateBounds, tighten, widest_bounds
 from lockdown_opt.solvers.auto.branching import branch, propagate_runs
 from lockdown_opt.solvers.auto.descent import Descent, Prices
 from lockdown_opt.solvers.auto.logconvex import build_envelope
-from lockdown_opt.solvers.auto.model import Model
+from lockdown_opt.solvers.auto.model import Menu, Model
+from lockdown_opt.solvers.auto.penalty import measure_rows
 from lockdown_opt.solvers.auto.runs import keeps_runs
 from lockdown_opt.solvers.auto.tail import Tail
 from lockdown_opt.solvers.auto.walker import COST, Walker
@@ -54,14 +56,13 @@ class Tree:
     def steps(self) -> Iterator[float]:
         """Yields the effort spent, and ends when it can prove no more."""
         model = self.model
-        # A pool of levels supports a bound only with all its corners, whatever the rules say.
-        allowed = model.allowed if model.levels.complete else np.ones_like(model.allowed)
+        allowed = model.mixable
         root = Node(0.0, allowed, model.tail, widest_bounds(model.instance), np.ones(allowed.shape))
         if not (model.levels.covers and model.tail.covers):
             self.tracker.notes.append("No bound: there are too many measures whose effects or costs vary separately.")
             return
         self.tracker.raise_bound(0.0)
-        size = root.mix.nbytes + root.allowed.nbytes + 3 * root.states.new.nbytes / 2 + 3000
+        size = root.mix.nbytes + root.allowed.nbytes + (3 + allowed.shape[1] / 4) * root.states.new.nbytes / 2 + 3000
         self._open = [root]
         while self._open and len(self._open) * size < _MEMORY:
             node = heapq.heappop(self._open)
@@ -82,18 +83,18 @@ class Tree:
 
     def _process(self, node: Node, is_root: bool) -> Generator[float, None, list[tuple[Bools, Tail]]]:
         """Alternate tightening, descent and fixing while they pay. Returns the parts that are left."""
-        model, levels = self.model, len(self.model.levels.members)
+        model, levels = self.model, self.model.levels.mixed
         node.states = node.states.copy()
         corners, narrowed, previous = np.ones(len(node.tail.corners)), True, -np.inf
         if node.prices:
-            node.prices = node.prices._replace(stiffness=min(node.prices.stiffness, 3 * model.money))
-        for stage, steps in enumerate(_ROOT_STAGES if is_root else _NODE_STAGES):
+            node.prices = node.prices._replace(firmness=max(1.0, node.prices.firmness / 9))
+        for steps in _ROOT_STAGES if is_root else _NODE_STAGES:
             if node.bound >= self._cutoff:
                 return []
             if narrowed:
                 menu = model.menu(node.allowed, node.tail)
                 openness = model.openness_range(menu)
-                if not (node.allowed.any(axis=1).all() and tighten(model.dynamics, openness, node.states)):
+                if not self._tighten(node, menu, openness):
                     node.bound = np.inf
                     return []
                 envelope = build_envelope(model.dynamics, menu, openness, node.states)
@@ -106,7 +107,7 @@ class Tree:
                 self._report(node.bound)
                 yield effort
             node.mix, corners = descent.mix[:-1, :levels], descent.mix[-1, : len(corners)]
-            node.prices, cutoff = descent.prices, self._cutoff
+            cutoff = self._cutoff
             if node.bound >= cutoff:
                 return []
             if not np.isfinite(descent.bound):
@@ -118,10 +119,12 @@ class Tree:
                 corners = np.ones(len(node.tail.corners))
             shrunk = node.allowed.sum() < 0.95 * options or np.ptp(node.tail.corners, axis=0).sum() < 0.7 * length
             # Go on while a stage gains a fair part of what is missing, or the multipliers still climb.
-            missing = min(cutoff, 2 * abs(descent.bound) + model.money) - descent.bound
-            gained = descent.bound - previous > (0.004 if is_root else 0.1) * missing
-            previous = descent.bound
-            if not (shrunk or gained or (descent.excess > 0.002 and (is_root or stage < 3))):
+            missing = min(cutoff, 2 * node.bound + model.money) - node.bound
+            worthwhile = (0.004 if is_root else 0.1) * missing
+            unsettled = descent.climbing or descent.residual > 0.03 * missing
+            node.prices = descent.prices(unsettled)
+            gained, previous = descent.bound - previous, descent.bound
+            if not (shrunk or unsettled or gained > worthwhile):
                 break
         corners = corners / corners.sum()
         self._try_plan(node, corners)
@@ -131,6 +134,15 @@ class Tree:
             node.bound = np.inf
             return []
         return branch(model, node.allowed, node.tail, corners, descent)
+
+    def _tighten(self, node: Node, menu: Menu, openness: Floats) -> bool:
+        """Narrow the node's states. False if it has no plan, or even the lowest states break a limit."""
+        model, states = self.model, node.states
+        if not (node.allowed.any(axis=1).all() and tighten(model.dynamics, openness, states)):
+            return False
+        spent = menu.cost.min(axis=1, where=menu.allowed, initial=np.inf).sum()
+        measure_rows(model.rows, states.infected[LOW], states.new[LOW], spent, self.walker.multipliers)
+        return bool((self.walker.multipliers.value <= model.rows.limit * (1 + 2 * TOLERANCE)).all())
 
     def _fix(self, node: Node, descent: Descent, cutoff: float) -> bool:
         """Set aside the options whose reduced cost lifts the bound above the cutoff."""
@@ -151,7 +163,7 @@ class Tree:
     def _try_plan(self, node: Node, corners: Floats) -> None:
         """Simulate the node's likeliest levels, if its mix has all but chosen them."""
         model, walker = self.model, self.walker
-        mix = (node.mix + 1e-9) * (node.allowed & model.allowed)
+        mix = (node.mix + 1e-9) * (node.allowed & model.allowed[:, : model.levels.mixed])
         if (mix.max(axis=1) < 0.9).sum() > 2 or not mix.any(axis=1).all():
             return
         level = np.ascontiguousarray(mix.argmax(axis=1).reshape(model.periods, model.units).T)
