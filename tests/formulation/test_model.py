@@ -13,9 +13,9 @@ from lockdown_opt.sird.score import evaluate
 from tests.small import FEATURES, enumerate_optimum, random_instance
 
 
-def optimum_of(model, solver="highs"):
+def optimum_of(model, solver="highs", **options):
     """Through Pyomo's own interfaces, as a user would."""
-    results = SolverFactory(solver).solve(model, rel_gap=1e-6)
+    results = SolverFactory(solver).solve(model, rel_gap=1e-6, solver_options=options)
     return results.incumbent_objective
 
 
@@ -72,7 +72,7 @@ def test_a_user_can_extend_the_exact_model_and_read_the_plan_back():
     opposite = not enumerate_optimum(instance).plan.active[day - 1, 0, 0]
     model = build_model(instance)
     model.mine = pyo.Constraint(expr=model.in_force[district, day, "m0"] == int(opposite))
-    cost = optimum_of(model, "scip_direct")
+    cost = optimum_of(model, "scip_direct", **{"presolving/donotaggr": True, "presolving/donotmultaggr": True})
 
     fixed = {"measure": "m0", "active": opposite, "districts": [district], "first_day": day}
     assert cost == pytest.approx(enumerate_optimum(instance.replace(rules={"fixed": [fixed]})).objective, rel=1e-5)

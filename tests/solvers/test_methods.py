@@ -119,6 +119,13 @@ def test_without_time_the_simple_plans_are_returned(method):
 
 
 @needs_scip
+def test_minlp_keeps_an_optimum_that_scips_default_settings_cut_off():
+    fixed = {"measure": "m0", "active": True, "districts": ["00"], "first_day": 14}
+    instance = random_instance(0, "no_tail", "short_interval").replace(rules={"fixed": [fixed]})
+    assert solve(instance, method="minlp").lower_bound <= enumerate_optimum(instance).objective
+
+
+@needs_scip
 def test_a_bound_from_scip_that_a_plan_refutes_is_withdrawn(monkeypatch):
     def claims_the_start_is_optimal(model, variables, typical_cost, tracker, listener):
         listener.bound(typical_cost)

@@ -15,6 +15,18 @@ from lockdown_opt.solvers.tracker import Tracker
 
 _EVENT = pyscipopt.SCIP_EVENTTYPE
 _OBJECTIVE_SIZE = 1e3  # SCIP's tolerances are absolute below 1, and its LPs suffer from costs in the millions
+SETTINGS = {
+    # Substituting and propagating along the chain of days magnifies rounding errors. With its defaults
+    # for these, SCIP cuts off the optimum of some small instances and calls a dearer plan optimal.
+    "presolving/donotaggr": True,
+    "presolving/donotmultaggr": True,
+    "constraints/nonlinear/varboundrelax": "b",
+    "constraints/nonlinear/varboundrelaxamount": 1e-6,
+    "constraints/nonlinear/conssiderelaxamount": 1e-6,
+    # Asked for tighter tolerances than it has, the LP solver prints complaints.
+    "propagating/obbt/dualfeastol": 1e-7,
+    "constraints/nonlinear/tightenlpfeastol": False,
+}
 
 
 class _Relay(pyscipopt.Eventhdlr):
@@ -41,9 +53,7 @@ def solve(model: Any, variables: Sequence[Any], typical_cost: float, tracker: Tr
     scip.setParam("randomization/randomseedshift", options.seed)
     scip.setParam("limits/gap", max(0.0, options.gap - 3 * BOUND_MARGIN))
     scip.setParam("limits/totalnodes", min(options.iteration_limit or -1, 2**62))
-    # Asked for tighter tolerances than it has, the LP solver prints complaints.
-    scip.setParam("propagating/obbt/dualfeastol", 1e-7)
-    scip.setParam("constraints/nonlinear/tightenlpfeastol", False)
+    scip.setParams(SETTINGS)
     # Ipopt, which SCIP's heuristics call, looks at neither the clock nor Ctrl-C while it factorises.
     if scip.getNConss() > 20_000:
         scip.setParam("nlp/disable", True)
