@@ -50,8 +50,17 @@ def initial_state(match: Match, stages: Stages, rows: int) -> Floats:
 
 
 class Course(NamedTuple):
-    states: Floats  # (rows, days 0..T2, districts)
+    extended: Floats  # (rows, days 0..T2 + 1, districts)
     measures: Floats  # (T2, districts, measures)
+
+    @property
+    def states(self) -> Floats:
+        """(rows, days 0..T2, districts)."""
+        return self.extended[:, :-1]
+
+    def rise(self, row: int) -> Floats:
+        """From each of the days 0..T2 to the next, which is how the instance counts a day's deaths."""
+        return np.diff(self.extended[row], axis=0)
 
     @property
     def new(self) -> Floats:
@@ -79,6 +88,7 @@ def integrate(
         state[R] += protected
         new = state[CASES] - states[-1][CASES]
         states.append(state)
+    states.append(_one_day(equations(match.days - 1, decisions[-1]), state))  # for the last day's deaths
     return Course(np.stack(states, axis=1), np.array(decisions))
 
 

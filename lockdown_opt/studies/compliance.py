@@ -32,6 +32,7 @@ from lockdown_opt.studies.stopping import interrupted
 MODELS = ("seirhcd", "fatigue")
 ROUNDS = 10
 MARGIN = 0.01  # each round whose plan breaks a limit tightens all of them by this share more
+SHORTEST_ROUND = 1.0  # seconds; with little time, a few useful rounds beat many that find nothing
 ROUND_GAP = 1e-3  # a round's table is about to change, so a closer proof would be wasted
 
 
@@ -123,6 +124,7 @@ class _Search:
 
     def iterate(self, start: Plan | None, gap: float) -> None:
         """Solve and replay until a plan comes back unchanged, or the rounds or the time run out."""
+        evaluate(self.instance, Plan.none(self.instance))  # loads the kernels, so that a trial is timed without that
         strictest = self.try_plan(Plan.all(self.instance))
         latest = self.try_plan(start) if start else strictest
         compliance, margin = latest.compliance, 1.0
@@ -173,7 +175,8 @@ class _Search:
 
     def _solve(self, instance: Instance, start: Plan, gap: float, shares: int) -> Result:
         """Solve within one of so many equal shares of the time left."""
-        seconds = max((self.time_limit - self.seconds) / shares - self.trial_seconds, 0.05)
+        left = self.time_limit - self.seconds
+        seconds = max(left / shares - self.trial_seconds, min(left / 3, SHORTEST_ROUND), 0.05)
         before = self.seconds
         result = solve(instance, time_limit=seconds, gap=gap, start=start, **self.keywords)
         if self.seconds - before - result.seconds > 1:  # as in `solve`, compiling does not count
@@ -230,10 +233,7 @@ class _Search:
         lowest = closest.compliance[: len(in_force)][in_force].min(initial=1)
         broken = [*map(str, closest.breaches), *(violation.message for violation in closest.outcome.violations)]
         wear = f"compliance falls to {lowest:.2f}, and " if lowest < 0.995 else ""
-        if any(breach.first_day == 0 for breach in closest.breaches):
-            verdict = "No measure can change day 0, so no plan can keep it."
-        else:
-            verdict = "A stronger measure may help too. This is no proof that no plan exists."
+        verdict = "A stronger measure may help too. This is no proof that no plan exists."
         higher = f"That plan keeps limits that are {closest.excess * (1 + 1e-4):.5g} times as high."
         return f"{text} {which}, {wear}{broken[0]}. {higher} {verdict}"
 

@@ -53,9 +53,10 @@ def test_measures_that_just_stop_the_instances_growth_do_so_in_each_model(name):
 
 
 @pytest.mark.parametrize("name", OBEDIENT)
-def test_the_instances_fatality_is_kept(name):
-    instance = scaled(load("nrw4-essen"), 0.01, 0.4, days=200)
-    instance = instance.replace(districts=instance.districts.assign(susceptible=0.99))
+@pytest.mark.parametrize(("recovery_rate", "days"), [(0.1, 200), (1, 30)])
+def test_the_instances_fatality_is_kept(name, recovery_rate, days):
+    instance = scaled(load("nrw4-essen"), 0.01, 0.4, days).replace(disease={"recovery_rate": recovery_rate})
+    instance = instance.replace(districts=instance.districts.assign(susceptible=None))
     run = obedient_run(name, instance, Plan.none(instance))
     assert run.deaths.sum() / (run.new.sum() + run.infected[0].sum()) == pytest.approx(0.06, rel=2e-3)
 
@@ -66,7 +67,7 @@ def test_populations_are_conserved(feature):
     match, policy = Match(instance), FixedPlan(instance, Plan.all(instance))
     for states, rows in (
         (fatigue.course(match, policy, fatigue.Behaviour()).states, [S, E, I, R]),
-        (seirhcd.course(match, policy, seirhcd.Behaviour())[0].states, [S, E, I, R, H, C, D]),
+        (seirhcd.course(match, policy, seirhcd.Behaviour()).states, [S, E, I, R, H, C, D]),
     ):
         assert states[rows].sum(axis=0) == pytest.approx(1, abs=1e-9)
         assert states[[*rows, CASES]].min() > -1e-9

@@ -5,7 +5,17 @@ from collections.abc import Callable
 import numpy as np
 
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.replay.compartments import Course, E, I, S, initial_state, integrate, matched_stages, step_means
+from lockdown_opt.replay.compartments import (
+    CASES,
+    Course,
+    E,
+    I,
+    S,
+    initial_state,
+    integrate,
+    matched_stages,
+    step_means,
+)
 from lockdown_opt.replay.fatigue.parameters import Behaviour
 from lockdown_opt.replay.fatigue.standalone import adherence
 from lockdown_opt.replay.interface import Policy, Replay, Sampling
@@ -40,9 +50,10 @@ def replay(match: Match, policy: Policy, behaviour: Behaviour, sampling: Samplin
     """The paper has neither deaths nor costs, so both are counted as the instance counts them."""
     run = course(match, policy, behaviour)
     exposed, infectious = np.maximum(0, run.states[[E, I]]) * match.population
+    ended = np.maximum(0, run.rise(CASES) - run.rise(E) - run.rise(I))
     return [
         Replay(
-            deaths=match.fatality * matched_stages(match, behaviour.latent_share).recovery_rate * infectious,
+            deaths=match.fatality * ended * match.population,
             infected=exposed + infectious,
             new=run.new * match.population,
             measures=run.measures,

@@ -21,7 +21,7 @@ from lockdown_opt.replay.compartments import (
 )
 from lockdown_opt.replay.interface import Policy, Replay, Sampling
 from lockdown_opt.replay.matching import Match
-from lockdown_opt.replay.seirhcd.equations import ROWS, A, C, Disease, H, derivative, output_lost
+from lockdown_opt.replay.seirhcd.equations import ROWS, A, C, D, Disease, H, derivative, output_lost
 from lockdown_opt.replay.seirhcd.parameters import PAPER, Behaviour
 
 _CERTAIN = 30.0  # log-odds at which a share is 0 or 1 for all purposes
@@ -40,7 +40,7 @@ def matched_disease(stages: Stages, fatality: float) -> Disease:
     return shifted(brentq(lambda shift: shifted(shift).fatality - wanted, -_CERTAIN, _CERTAIN))
 
 
-def course(match: Match, policy: Policy, behaviour: Behaviour) -> tuple[Course, Disease]:
+def course(match: Match, policy: Policy, behaviour: Behaviour) -> Course:
     stages = matched_stages(match, behaviour.latent_share)
     disease = matched_disease(stages, match.fatality)
 
@@ -56,7 +56,7 @@ def course(match: Match, policy: Policy, behaviour: Behaviour) -> tuple[Course, 
     state = initial_state(match, stages, ROWS)
     state[A] = behaviour.initial_noncompliance
     _fill_hospitals(state, max(0.0, match.growth_rate), disease, behaviour)
-    return integrate(match, policy, state, equations, lambda now: 1 - behaviour.vaccine_refusal * now[A]), disease
+    return integrate(match, policy, state, equations, lambda now: 1 - behaviour.vaccine_refusal * now[A])
 
 
 def _fill_hospitals(state: Floats, growth: float, disease: Disease, behaviour: Behaviour) -> None:
@@ -70,13 +70,13 @@ def _fill_hospitals(state: Floats, growth: float, disease: Disease, behaviour: B
 
 
 def replay(match: Match, policy: Policy, behaviour: Behaviour, sampling: Sampling) -> list[Replay]:
-    run, disease = course(match, policy, behaviour)
+    run = course(match, policy, behaviour)
     people = np.maximum(0, run.states) * match.population
     stringency = np.array([match.stringency(day, measures) for day, measures in enumerate(run.measures)])
     lost = output_lost(stringency, step_means(run.states[S] + run.states[R]), behaviour)
     return [
         Replay(
-            deaths=disease.fatal_share * behaviour.critical_exit_rate * people[C],
+            deaths=np.maximum(0, run.rise(D)) * match.population,
             infected=people[E] + people[I],
             new=run.new * match.population,
             measures=run.measures,

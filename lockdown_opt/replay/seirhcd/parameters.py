@@ -22,7 +22,7 @@ def _one_each(values: tuple[float, ...]) -> tuple[float, ...]:
     return values
 
 
-Weights = Annotated[tuple[Amount, ...], BeforeValidator(_split), AfterValidator(_one_each)]
+Weights = Annotated[tuple[Annotated[Amount, Field(le=1e9)], ...], BeforeValidator(_split), AfterValidator(_one_each)]
 Capacities = Annotated[
     tuple[Annotated[Number, Field(ge=1e-9)], ...], BeforeValidator(_split), AfterValidator(_one_each)
 ]
