@@ -1,10 +1,13 @@
+import subprocess
+import sys
+
 import pandas as pd
 import pytest
 
 import lockdown_opt as lo
 from lockdown_opt.cli import main
 
-QUICK = ["--iteration-limit", "1", "--threads", "1"]
+QUICK = ["--iteration-limit", "1", "--gap", "0.05", "--threads", "1"]
 
 
 @pytest.fixture(autouse=True)
@@ -21,6 +24,14 @@ def test_roll_saves_the_plan_and_only_the_windows_of_this_run(tmp_path):
     assert run("roll nrw4-weekly --step 14 --out out") == 0
     assert sorted(path.name for path in (tmp_path / "out/windows").iterdir()) == ["day-000", "day-014"]
     assert lo.load_result("out").plan.tail == lo.load_result("out/windows/day-014").plan.tail
+
+
+def test_the_independent_checker_accepts_a_rolled_plan_under_a_cap(reference_data):
+    instance = lo.load("nrw4-weekly").replace(costs={"infected_per_day": 10}, limits={"deaths_per_day": 8})
+    lo.save(instance, "capped")
+    assert run("roll capped --window 14 --out out") == 0
+    check = [sys.executable, reference_data / "tools/check_plan.py", "capped", "out"]
+    assert subprocess.run(check, check=False).returncode == 0
 
 
 def test_roll_reads_an_observed_state_as_german_excel_saves_it(tmp_path):

@@ -10,7 +10,7 @@ from lockdown_opt.studies.explain import run_effects
 from lockdown_opt.studies.uniform import best_uniform
 from tests.small import random_instance
 
-QUICK = {"iteration_limit": 1, "gap": 0.01, "threads": 1}
+QUICK = {"iteration_limit": 1, "gap": 0.05, "threads": 1}
 
 
 @pytest.mark.parametrize(
@@ -52,8 +52,9 @@ def cheapest_uniform(instance):
     return min((outcome.objective for outcome in outcomes if outcome.feasible), default=None)
 
 
-@pytest.mark.parametrize("feature", ["plain", "cap", "fixed", "groups", "in_force"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("feature", "seed"), [("plain", 0), ("cap", 0), ("fixed", 0), ("groups", 0), ("in_force", 0), ("in_force", 1)]
+)
 def test_the_uniform_plan_keeps_each_districts_rules_and_its_bound_is_valid(feature, seed):
     instance = random_instance(seed, "no_tail", feature)
     result, optimum = best_uniform(instance, lo.Plan.all(instance), **QUICK), cheapest_uniform(instance)

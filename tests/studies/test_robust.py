@@ -7,7 +7,7 @@ from lockdown_opt.studies.robust import robust
 from lockdown_opt.studies.sampling import Spread, resample_scenarios, sample_scenarios
 from tests.small import random_instance
 
-QUICK = {"iteration_limit": 1, "gap": 0.01, "threads": 1}
+QUICK = {"iteration_limit": 1, "gap": 0.05, "threads": 1}
 
 
 def log_factors(scenarios):

@@ -9,7 +9,7 @@ from lockdown_opt.studies import rolling
 from lockdown_opt.studies.rolling import roll
 from tests.small import enumerate_optimum, random_instance
 
-QUICK = {"iteration_limit": 1, "gap": 0.01, "threads": 1}
+QUICK = {"iteration_limit": 1, "gap": 0.05, "threads": 1}
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ import lockdown_opt as lo
 from lockdown_opt.studies.sweep import grid, sweep
 from lockdown_opt.studies.sweep.jobs import Job, run_job
 
-QUICK = {"iteration_limit": 1, "workers": 1}
+QUICK = {"iteration_limit": 1, "gap": 0.05, "workers": 1}
 PRICES = grid({"costs.infected_per_day": [30, 100, 300]})
 
 
@@ -36,7 +36,7 @@ def test_each_job_is_saved_and_equals_a_solve_of_its_own(tmp_path):
     assert table["folder"].nunique() == 4
     for _, row in table.iterrows():
         instance = lo.load("nrw4-weekly").replace(costs={"infected_per_day": row["costs.infected_per_day"]})
-        alone = lo.solve(instance, iteration_limit=1, threads=1)
+        alone = lo.solve(instance, iteration_limit=1, gap=0.05, threads=1)
         assert lo.load_result(tmp_path / row["folder"]).plan == alone.plan
         assert row["objective"] == pytest.approx(alone.objective, rel=1e-12)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -61,6 +62,8 @@ def sweep(
 
     sets = grid(_values(values or ()), inputs.read_parameter_sets(table) if table else [{}])
     keywords = studies.solve_keywords(method, time_limit, gap, seed, iteration_limit, threads)
+    # Dask logs tracebacks when the scheduler goes away, which the sweep reports in one sentence.
+    logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
     try:
         rows = run(sources, out, sets=sets, workers=workers, scheduler=scheduler, notify=display.note, **keywords)
     except KeyboardInterrupt:
