@@ -8,10 +8,11 @@ from lockdown_opt import Plan
 from lockdown_opt.sird.score import evaluate
 from lockdown_opt.studies.history import History
 from lockdown_opt.studies.windows import remainder, with_past_fixed
-from tests.small import FEATURES, enumerate_optimum, random_instance
+from tests.small import LIMITS, RULES, VARIATIONS, enumerate_optimum, random_instance
 
 CASES = [
-    *((feature,) for feature in FEATURES if feature != "scenarios"),
+    *((feature,) for feature in ("cap", "no_tail", "short_interval", *RULES, *LIMITS)),
+    *((feature,) for feature in VARIATIONS if feature != "scenarios"),
     ("in_force", "max_switches", "max_days"),
     ("min_on", "min_off", "groups", "fixed"),
     ("vaccination", "season", "adherence", "total_deaths"),
