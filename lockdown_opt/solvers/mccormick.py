@@ -25,6 +25,7 @@ FIRST_NODES = 200
 
 
 def run(tracker: Tracker, cuts: int = CUTS_PER_ROUND) -> None:
+    """`cuts` is the most tangent cuts to add in a round; 0 gives the plain relaxation."""
     check_size(tracker.instance, pieces=1)
     if (box := feasible_box(tracker.instance)) is None:
         conclude_infeasible(tracker)
@@ -34,9 +35,9 @@ def run(tracker: Tracker, cuts: int = CUTS_PER_ROUND) -> None:
     tracker.details["bounds_by_round"] = []
     with suppress(OutOfTime):
         _refine(tracker, box, cuts)
-    if not tracker.details["bounds_by_round"] and tracker.remaining < tracker.seconds * 2 and not tracker.closed:
+    if not tracker.details["bounds_by_round"] and not tracker.closed:
         tracker.notes.append(
-            "The time limit is too short to solve the relaxation once; the method auto suits this size."
+            "The time limit is too short for one round on the relaxation; the method auto suits this size."
         )
 
 

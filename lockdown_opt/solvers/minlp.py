@@ -17,7 +17,7 @@ from lockdown_opt.solvers.tracker import Tracker
 
 _SCIP_NAMES = ("scip", "scip_direct", "scip_persistent")
 _TOLERANCE = 1e-5  # relative: a bound so little above a plan's cost is rounding, and counts as that cost
-_BUILD_SHARE = 0.4  # of the time limit; writing the model and reading it in take about as long again
+_BUILD_SHARE = 0.5  # of the time limit; handing the model to SCIP adds half, and cannot be interrupted
 
 
 def run(tracker: Tracker) -> None:

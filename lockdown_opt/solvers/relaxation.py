@@ -18,7 +18,7 @@ from lockdown_opt.solvers.candidates import offer_values
 from lockdown_opt.solvers.tracker import Tracker
 
 _ROOM = 1e-6  # relative, left around the incumbent's cost and around each new bound
-_BUILD_SHARE = 0.5  # of the remaining time; compiling takes about half as long again
+_BUILD_SHARE = 0.5  # of the remaining time; compiling adds a quarter, and cannot be interrupted
 
 
 class Relaxation:
