@@ -19,7 +19,7 @@ def model_files(model: Any, path: Path, file_format: str) -> dict[Path, bytes]:
         options["skip_objective_sense"] = True  # minimising is the default, and old readers refuse the section
     with TemporaryDirectory() as folder:
         draft = Path(folder, f"model.{file_format}")
-        model.write(str(draft), format=file_format, io_options=options)
+        model.write(str(draft), io_options=options)
         return {
             path if file == draft else path.with_suffix(file.suffix): file.read_bytes()
             for file in Path(folder).iterdir()

@@ -20,9 +20,10 @@ def example(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", ["model.lp", "model.MPS"])
-def test_highs_reads_the_relaxation_and_finds_a_lower_bound(example, tmp_path, name):
+def test_highs_reads_the_relaxation_and_finds_a_lower_bound(example, tmp_path, caplog, name):
     folder, optimum = example
     assert main(["export", folder, "--out", str(tmp_path / name), "--pieces", "2"]) == 0
+    assert not caplog.records
     highs = highspy.Highs()
     highs.silent()
     highs.readModel(str((tmp_path / name).rename(tmp_path / name.lower())))
