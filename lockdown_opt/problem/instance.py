@@ -228,7 +228,7 @@ def check_parts(
 ) -> tuple[Settings | None, dict[str, pd.DataFrame], list[str]]:
     """Validate the settings and whichever tables are at hand, and list all their problems."""
     settings, problems = parse_settings(values)
-    frames, table_problems = check_tables(tables, settings and [m.name for m in settings.measures])
+    frames, table_problems = check_tables(tables, [m.name for m in settings.measures] if settings else None)
     if settings:
         problems += reference_problems(settings, frames.get("districts"))
         problems += size_problems(

@@ -2,34 +2,53 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
+from zlib import crc32
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. Infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
-    "cache": True,
-    "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
 }
+# Without reference counting, which on small networks would cost more than the arithmetic.
+_LEAN: dict[str, Any] = {**_OPTIONS, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing.
-
-    Reference counting is off: on small networks it would cost more than the arithmetic.
-    """
-    return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))
+    """Compile a function that allocates nothing."""
+    return cast(Function, numba.njit(cache=True, nogil=True, **_LEAN)(_stamped(function)))
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that creates arrays."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(_stamped(function)))
+
+
+def part(function: Function) -> Function:
+    """A piece of a kernel. It gets no entry point from Python, which would take long to compile."""
+    return cast(Function, register_jitable(**_LEAN)(function))
+
+
+def _stamped(function: Function) -> Function:
+    """Numba renews a cached kernel only when its own file changes, so name it after what it may call too."""
+    folders = {Path(__file__).parent, Path(function.__code__.co_filename).parent}
+    function.__qualname__ += f"_{sum(map(_checksum, folders)):x}"
+    return function
+
+
+@cache
+def _checksum(folder: Path) -> int:
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return crc32(b"".join(source for source in sources if b"@part" in source or b"@kernel" in source))
 
 
 class _FirstCompilation(event.Listener):

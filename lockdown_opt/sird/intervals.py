@@ -7,7 +7,7 @@ import numpy as np
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.limits import TOLERANCE
-from lockdown_opt.sird.compiled import kernel
+from lockdown_opt.sird.compiled import kernel, part
 from lockdown_opt.sird.dynamics import Dynamics, blank_states, dynamics_of
 from lockdown_opt.sird.network import multiply_pair
 
@@ -69,7 +69,7 @@ def tighten(dynamics: Dynamics, openness: Floats, bounds: StateBounds) -> bool:
     return _propagate(dynamics, openness, bounds, np.zeros((7, len(dynamics.own))))
 
 
-@kernel
+@part
 def _narrow(interval: Floats, s: int, t: int, i: int, low: float, high: float) -> bool:
     low, high = max(low, interval[LOW, s, t, i]), min(high, interval[HIGH, s, t, i])
     interval[LOW, s, t, i], interval[HIGH, s, t, i] = min(low, high), max(low, high)

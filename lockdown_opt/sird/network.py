@@ -16,9 +16,9 @@ DENSE_ABOVE = 0.25
 class Matrix(NamedTuple):
     """A square matrix, held either densely (transposed, padded to a multiple of 4 rows) or in CSR form."""
 
-    columns: Floats
+    dense: Floats
     start: NDArray[np.uint32]
-    index: NDArray[np.uint32]
+    column: NDArray[np.uint32]
     value: Floats
 
 
@@ -39,11 +39,11 @@ def pack(matrix: sparse.sparray, dense: bool | None = None) -> Matrix:
 def multiply_pair(matrix: Matrix, a: Floats, b: Floats, out_a: Floats, out_b: Floats) -> None:
     """out_a = M a and out_b = M b, in one sweep over M. All vectors are (districts,)."""
     size = len(a)
-    if len(matrix.columns) == 0:
+    if len(matrix.dense) == 0:
         for i in range(size):
             sum_a = sum_b = 0.0
             for entry in range(matrix.start[i], matrix.start[i + 1]):
-                j = matrix.index[entry]
+                j = matrix.column[entry]
                 sum_a += matrix.value[entry] * a[j]
                 sum_b += matrix.value[entry] * b[j]
             out_a[i], out_b[i] = sum_a, sum_b
@@ -54,10 +54,10 @@ def multiply_pair(matrix: Matrix, a: Floats, b: Floats, out_a: Floats, out_b: Fl
         j1, j2, j3 = min(j + 1, size - 1), min(j + 2, size - 1), min(j + 3, size - 1)
         a0, a1, a2, a3, b0, b1, b2, b3 = a[j], a[j1], a[j2], a[j3], b[j], b[j1], b[j2], b[j3]
         c0, c1, c2, c3 = (
-            matrix.columns[j],
-            matrix.columns[j + 1],
-            matrix.columns[j + 2],
-            matrix.columns[j + 3],
+            matrix.dense[j],
+            matrix.dense[j + 1],
+            matrix.dense[j + 2],
+            matrix.dense[j + 3],
         )
         for i in range(size):
             m0, m1, m2, m3 = c0[i], c1[i], c2[i], c3[i]

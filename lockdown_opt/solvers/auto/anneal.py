@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lockdown_opt.problem.arrays import Floats, Ints
-from lockdown_opt.sird.compiled import kernel
+from lockdown_opt.sird.compiled import kernel, part
 from lockdown_opt.sird.dynamics import Adjoint, Dynamics, Path, backward, blank_adjoint, blank_path, blank_states
 from lockdown_opt.solvers.auto.local import Local, adopt_trial, blank_local, freeze, penalty_remainder, run_strands
 from lockdown_opt.solvers.auto.model import Menu, Model
@@ -39,7 +39,7 @@ class Annealer(Walker):
         dynamics = model.dynamics
         self.local = blank_local(model)
         self.scratch = Scratch(
-            np.random.SeedSequence(seed).generate_state(1, np.uint64),
+            np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64),
             np.ones(1),
             model.levels.codes,
             self.sorted_codes,
@@ -65,7 +65,7 @@ class Annealer(Walker):
         _anneal(*parts, self.local, self.scratch, temperature, effort, float(model.effort), learning)
 
 
-@kernel
+@part
 def _find_level(scratch: Scratch, code: int) -> int:
     low, high = 0, len(scratch.sorted_codes) - 1
     while low < high:
@@ -74,7 +74,7 @@ def _find_level(scratch: Scratch, code: int) -> int:
     return scratch.level_of_code[low] if scratch.sorted_codes[low] == code else -1
 
 
-@kernel
+@part
 def _set_reduction(menu: Menu, scratch: Scratch, level: Ints, first: int, end: int) -> None:
     for s in range(len(scratch.reduction)):
         for period in range(first, end):
@@ -82,7 +82,7 @@ def _set_reduction(menu: Menu, scratch: Scratch, level: Ints, first: int, end: i
                 scratch.reduction[s, t] = menu.reduction[s, t, level[period]]
 
 
-@kernel
+@part
 def _visit(
     menu: Menu,
     rows: Rows,
@@ -103,9 +103,9 @@ def _visit(
     schedule, trial_level, reduction = scratch.schedule, scratch.trial_level, scratch.reduction
     for period in range(periods):
         schedule[period] = scratch.codes[level[period]]
-    _set_reduction(menu, scratch, level, np.int64(0), periods)
-    run_strands(local, strands, carry, reduction, local.now, np.int64(0), days)
-    adopt_trial(local, strands, carry, reduction, np.int64(0))
+    _set_reduction(menu, scratch, level, 0, periods)
+    run_strands(local, strands, carry, reduction, local.now, 0, days)
+    adopt_trial(local, strands, carry, reduction, 0)
 
     made, predicted, steps = 0, 0.0, 4 * strands * days
     for _ in range(_PROPOSALS_PER_PERIOD * periods):
@@ -145,7 +145,7 @@ def _visit(
     return made, predicted, 20.0 * steps
 
 
-@kernel
+@part
 def _settle(menu: Menu, walk: Walk, scratch: Scratch, local: Local, first: int, end: int, keep: bool) -> None:
     """Keep or undo the changes to the units visited from `first` to `end`."""
     for place in range(first, end):
@@ -176,13 +176,13 @@ def _anneal(
     simulation: float,
     learning: float,
 ) -> None:
-    units, day_zero, random = len(scratch.order), np.int64(0), scratch.random
+    units, random = len(scratch.order), scratch.random
     for s in range(len(scratch.reduction)):
         for t in range(menu.first_day[-2], menu.first_day[-1]):
             scratch.reduction[s, t] = 0.0
             for measure in range(len(walk.shares)):
                 scratch.reduction[s, t] += walk.effect[s, t, measure] * walk.shares[measure]
-    _settle(menu, walk, scratch, local, day_zero, units, np.bool_(True))
+    _settle(menu, walk, scratch, local, 0, units, True)
     current, spare = path, scratch.spare_path
     place, accepted, on_spending, merit = units, True, 1.0, 0.0
     while effort > 0:
@@ -223,7 +223,7 @@ def _anneal(
                     set_openness(menu, walk, district)
         accepted = False
         if made:
-            assess(dynamics, menu, rows, multipliers, walk, spare, day_zero)
+            assess(dynamics, menu, rows, multipliers, walk, spare, 0)
             effort -= simulation
             # The local steps have been accepted at their predicted cost; only the error is left to judge.
             accepted = walk.numbers[MERIT] - merit < max(predicted, 0.5 * predicted) + heat * exponential(random)
@@ -232,4 +232,4 @@ def _anneal(
                 current, spare = spare, current
             growth = (1.1 if made >= stride else 1.0) if accepted else 0.7
             scratch.stride[0] = max(1.0, scratch.stride[0] * growth)
-    assess(dynamics, menu, rows, multipliers, walk, path, day_zero)
+    assess(dynamics, menu, rows, multipliers, walk, path, 0)

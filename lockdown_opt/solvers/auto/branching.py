@@ -54,7 +54,7 @@ def branch(model: Model, allowed: Bools, tail: Tail, corners: Floats, descent: D
 def propagate_runs(model: Model, allowed: Bools, units: Iterable[int]) -> None:
     """Forbid, in place, each decision of these units that no schedule within the run rules makes."""
     choice = np.zeros(model.periods, np.int64)
-    for measure in np.flatnonzero(model.runs.binding):
+    for measure in np.flatnonzero(model.runs.binding).tolist():
         on = model.levels.members[:, measure] > 0.5
         for unit in units:
             cells = allowed[unit :: model.units]

@@ -14,7 +14,7 @@ import numpy as np
 
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.limits import TOLERANCE
-from lockdown_opt.sird.compiled import kernel
+from lockdown_opt.sird.compiled import kernel, part
 from lockdown_opt.sird.dynamics import (
     Adjoint,
     Dynamics,
@@ -91,6 +91,7 @@ class Prices(NamedTuple):
     """What a descent has learnt about the limits and its step size, for the next one to start from."""
 
     centre: Floats
+    subsidy: Floats
     days: Floats
     firmness: float  # a factor on all stiffnesses
     curvature: float
@@ -109,15 +110,34 @@ class Descent:
         self.multipliers = blank_multipliers(model.rows, model.scenarios, firmness * _STIFFNESS * model.money)
         days = np.zeros((3, *model.runs.days.shape))
         if prices:
-            self.multipliers.centre[:], days[0] = prices.centre, prices.days
+            self.multipliers.centre[:], self.multipliers.subsidy[:], days[0] = (
+                prices.centre,
+                prices.subsidy,
+                prices.days,
+            )
         # Every option keeps a little weight, so that it can come back quickly.
         mean = (start / start.sum(axis=1, keepdims=True) + 1e-3) * menu.allowed
         mean /= mean.sum(axis=1, keepdims=True)
         logit = np.maximum(np.log(mean + 1e-300), _LOWEST_LOGIT)
         numbers = np.array([0.0, prices.curvature if prices else 1.0, 0.0, -np.inf, np.inf, 0.0, firmness])
         sinking = start_sinking(self.envelope.log_anchor.shape, prices.sunk if prices else None)
-        copies = (mean.copy() for _ in range(7))
-        self.iterate = Iterate(mean, logit, *copies, np.zeros_like(self.multipliers.centre), days, sinking, numbers)
+        pull = np.zeros_like(self.multipliers.centre)
+        leader, probe, last_probe, price, last_price, mean_price, best_price = np.stack([mean] * 7)
+        self.iterate = Iterate(
+            mean,
+            logit,
+            leader,
+            probe,
+            last_probe,
+            price,
+            last_price,
+            mean_price,
+            best_price,
+            pull,
+            days,
+            sinking,
+            numbers,
+        )
         dynamics, shape = model.dynamics, (model.periods + 1, mean.shape[1], len(menu.unit_of))
         self.space = Space(
             np.zeros(shape),
@@ -190,13 +210,15 @@ class Descent:
         sinks = len(self.envelope.top) and self.bound < (1 - _SINK_ABOVE) * self.value
         sinks = sinks or it.sinking.surplus.sum() > _SINK_ABOVE * it.sinking.surplus.size / 3
         sunk = Sunk(it.sinking.share[MEAN].astype(np.float32), it.sinking.tilt) if sinks else None
-        return Prices(it.mean_pull, it.days[2], float(firmness), float(it.numbers[CURVATURE]), sunk)
+        return Prices(
+            it.mean_pull, self.multipliers.subsidy, it.days[2], float(firmness), float(it.numbers[CURVATURE]), sunk
+        )
 
 
 _NO_ENVELOPE = Envelope(*(np.zeros((0,) * rank) for rank in (4, 4, 5, 4, 4, 3, 4, 4, 4, 4, 3, 3, 3, 2)))
 
 
-@kernel
+@part
 def _price_mix(
     dynamics: Dynamics, menu: Menu, envelope: Envelope, rows: Rows, multipliers: Multipliers, space: Space, it: Iterate
 ) -> float:
@@ -237,19 +259,19 @@ def _price_mix(
         for k in range(options):
             for i in range(districts):
                 it.price[min(period * units + menu.unit_of[i], cells - 1), k] += space.price[period, k, i]
-    constant = weighted_sum(menu.infection_cost, path.infected)
-    size, residual = constant + spent, 0.0
+    # The cut's constant is the Lagrangian at the reference, without the measures' cost.
+    at_reference = weighted_sum(space.on_infected, path.infected) + weighted_sum(space.on_new, path.new)
+    allowed = residual = 0.0
     for s in range(len(multipliers.slope)):
         for row in range(len(rows.limit)):
-            slope, value = multipliers.slope[s, row], multipliers.value[s, row]
-            constant += slope * (value - rows.limit[row] * (1 + TOLERANCE))
-            size += slope * (value + rows.limit[row])
-            residual += slope * abs(value - rows.limit[row])
-    it.numbers[VALUE], it.numbers[RESIDUAL] = constant + spent, residual
-    return constant - (on_spending - 1) * spent - _ROUNDING * size
+            slope = multipliers.slope[s, row]
+            allowed += slope * (rows.limit[row] * (1 + TOLERANCE) - rows.offset[row])
+            residual += (slope - multipliers.subsidy[s, row]) * abs(multipliers.value[s, row] - rows.limit[row])
+    it.numbers[VALUE], it.numbers[RESIDUAL] = at_reference - allowed + on_spending * spent, residual
+    return at_reference - allowed - _ROUNDING * (at_reference + abs(allowed))
 
 
-@kernel
+@part
 def _exchange_openness(menu: Menu, space: Space, back: bool) -> None:
     """The mix's mean openness or, on the way back, each option's price from the derivative in it."""
     _, options, districts = space.mix.shape
@@ -269,7 +291,7 @@ def _exchange_openness(menu: Menu, space: Space, back: bool) -> None:
                             h[i] -= weight[i] * adherence[i] * reduction
 
 
-@kernel
+@part
 def _price_days(menu: Menu, runs: Runs, it: Iterate) -> float:
     """Add the multipliers of max_days, the one run rule that a mix cannot evade, to the prices."""
     units, planned, constant = len(runs.days), menu.first_day[-2], 0.0
@@ -292,7 +314,7 @@ def _price_days(menu: Menu, runs: Runs, it: Iterate) -> float:
     return constant
 
 
-@kernel
+@part
 def _curvature(menu: Menu, it: Iterate, first: bool) -> float:
     """How fast the prices changed between the last two probes, in the metric of the steps."""
     change = distance = 0.0
@@ -310,7 +332,7 @@ def _curvature(menu: Menu, it: Iterate, first: bool) -> float:
     return sqrt(change / distance) if distance > 1e-18 * menu.scale[0] else 0.0
 
 
-@kernel
+@part
 def _keep_best(menu: Menu, it: Iterate, price: Floats, constant: float) -> None:
     """The cut's minimum over all schedules is a bound."""
     bound = constant
@@ -327,14 +349,14 @@ def _keep_best(menu: Menu, it: Iterate, price: Floats, constant: float) -> None:
                 it.best_price[cell, k] = price[cell, k]
 
 
-@kernel
+@part
 def _blend(mean: Floats, value: Floats, share: float) -> None:
     for row in range(len(mean)):
         for column in range(mean.shape[1]):
             mean[row, column] = (1 - share) * mean[row, column] + share * value[row, column]
 
 
-@kernel
+@part
 def _move(menu: Menu, it: Iterate, step: float) -> None:
     """The leader takes an exponentiated-gradient step."""
     options = it.logit.shape[1]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lockdown_opt.problem.arrays import Floats, Ints
-from lockdown_opt.sird.compiled import kernel
+from lockdown_opt.sird.compiled import part
 from lockdown_opt.sird.dynamics import Adjoint, Dynamics, Path
 from lockdown_opt.solvers.auto.model import Menu, Model
 from lockdown_opt.solvers.auto.penalty import Multipliers, Rows, pull_at
@@ -62,7 +62,7 @@ def blank_local(model: Model) -> Local:
     )
 
 
-@kernel
+@part
 def freeze(
     dynamics: Dynamics, menu: Menu, path: Path, adjoint: Adjoint, weights: Floats, local: Local, unit: int
 ) -> int:
@@ -87,7 +87,7 @@ def freeze(
     return strand
 
 
-@kernel
+@part
 def run_strands(
     local: Local, strands: int, carry: float, reduction: Floats, start: Floats, first: int, end: int
 ) -> tuple[float, float]:
@@ -114,7 +114,7 @@ def run_strands(
     return change, rest
 
 
-@kernel
+@part
 def adopt_trial(local: Local, strands: int, carry: float, reduction: Floats, first: int) -> None:
     """Make the trial, complete from day `first` on, the current trajectory, and renew the local adjoint."""
     days = reduction.shape[1]
@@ -134,7 +134,7 @@ def adopt_trial(local: Local, strands: int, carry: float, reduction: Floats, fir
             worth[t, SUSCEPTIBLE], worth[t, INFECTED] = of_susceptible, of_infected
 
 
-@kernel
+@part
 def penalty_remainder(
     rows: Rows, multipliers: Multipliers, local: Local, unit: int, first: int, spending: float, allowance: float
 ) -> float:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.sird.compiled import kernel
+from lockdown_opt.sird.compiled import part
 from lockdown_opt.sird.dynamics import Dynamics, Path, blank_steps
 from lockdown_opt.sird.intervals import HIGH, LOW, StateBounds
 from lockdown_opt.sird.network import multiply_pair
@@ -69,12 +69,14 @@ def build_envelope(dynamics: Dynamics, menu: Menu, openness: Floats, bounds: Sta
         factor,
         log_factor,
         flow,
-        *(blank_steps(dynamics) for _ in range(3)),
+        blank_steps(dynamics),
+        blank_steps(dynamics),
+        blank_steps(dynamics),
         np.zeros((10, len(dynamics.own))),
     )
 
 
-@kernel
+@part
 def follow_reference(
     dynamics: Dynamics, menu: Menu, envelope: Envelope, mix: Floats, sinking: Sinking, path: Path
 ) -> None:
@@ -140,7 +142,7 @@ def follow_reference(
                     path.susceptible[s, t + 1, i] = dynamics.unvaccinated[t, i] * left
 
 
-@kernel
+@part
 def trace_flows(
     dynamics: Dynamics,
     menu: Menu,
@@ -203,7 +205,7 @@ def trace_flows(
                     worth[i] = slack + worth[i] * diagonal[i] + counted + h[i] * export[i] + export_open[i]
 
 
-@kernel
+@part
 def share_slack(dynamics: Dynamics, envelope: Envelope, path: Path) -> None:
     """Turn W into κ, the price of straying from the reference's Z, with Σ_t κ_t ∂Z_t/∂I_s ≤ W_s."""
     scenarios, days, districts = envelope.slack.shape
@@ -229,7 +231,7 @@ def share_slack(dynamics: Dynamics, envelope: Envelope, path: Path) -> None:
                 envelope.slack[s, t, i] = factor[i] * envelope.steepness[s, t, i]
 
 
-@kernel
+@part
 def price_levels(menu: Menu, envelope: Envelope, path: Path, price: Floats, sinking: Sinking) -> None:
     """Add each level's share of the cut to `price`, which is (periods and tail, options, districts).
 

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lockdown_opt.problem.arrays import Ints
-from lockdown_opt.sird.compiled import kernel
+from lockdown_opt.sird.compiled import part
 from lockdown_opt.solvers.auto.runs import Runs
 
 RandomState = NDArray[np.uint64]
 
 
-@kernel
+@part
 def uniform(state: RandomState) -> float:
     """A number in [0, 1) by SplitMix64. Each search has its own state, whatever thread it runs on."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -21,19 +21,19 @@ def uniform(state: RandomState) -> float:
     return np.int64((mixed ^ (mixed >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
-@kernel
+@part
 def exponential(state: RandomState) -> float:
     return -log(1 - uniform(state))
 
 
-@kernel
+@part
 def _distance(state: RandomState, periods: int) -> int:
     """1 or more: mostly short, and now and then as long as the horizon."""
     draw = uniform(state)
     return 1 + int(min(periods * draw * draw, 0.7 / (1 - draw)))
 
 
-@kernel
+@part
 def propose(runs: Runs, state: RandomState, schedule: Ints) -> tuple[int, int]:
     """Make one to three nearby changes, which may offset each other. Returns the periods touched."""
     periods, measures = len(schedule), len(runs.binding)

@@ -13,7 +13,7 @@ from scipy import sparse
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.limits import TOLERANCE
-from lockdown_opt.sird.compiled import kernel
+from lockdown_opt.sird.compiled import kernel, part
 
 
 class Rows(NamedTuple):
@@ -36,6 +36,7 @@ class Multipliers(NamedTuple):
     value: Floats  # the rows' left sides
     pull: Floats  # max(0, centre + stiffness · r): the penalty's derivative in r
     slope: Floats  # its derivative in the value: a Lagrange multiplier of the linear row
+    subsidy: Floats  # a fixed part of the slope: see `subsidy`
 
 
 def compile_rows(instance: Instance) -> Rows:
@@ -60,8 +61,8 @@ def compile_rows(instance: Instance) -> Rows:
 
 
 def blank_multipliers(rows: Rows, scenarios: int, stiffness: float) -> Multipliers:
-    centre, value, pull, slope = (np.zeros((scenarios, len(rows.limit))) for _ in range(4))
-    return Multipliers(centre, stiffness * rows.reach, value, pull, slope)
+    centre, value, pull, slope, subsidy = np.zeros((5, scenarios, len(rows.limit)))
+    return Multipliers(centre, stiffness * rows.reach, value, pull, slope, subsidy)
 
 
 @kernel
@@ -79,7 +80,7 @@ def measure_rows(rows: Rows, infected: Floats, new: Floats, spent: float, multip
     return kept
 
 
-@kernel
+@part
 def pull_at(rows: Rows, multipliers: Multipliers, s: int, row: int, value: float) -> float:
     centre, stiffness = multipliers.centre[s, row], multipliers.stiffness[row]
     ratio = (max(value, 0.0) + rows.floor[row]) / (rows.limit[row] + rows.floor[row])
@@ -88,7 +89,7 @@ def pull_at(rows: Rows, multipliers: Multipliers, s: int, row: int, value: float
     return max(0.0, centre + stiffness * log(ratio))
 
 
-@kernel
+@part
 def penalise(rows: Rows, multipliers: Multipliers) -> float:
     """The penalty of the stored values. Sets `pull` and `slope`."""
     total = 0.0
@@ -97,12 +98,12 @@ def penalise(rows: Rows, multipliers: Multipliers) -> float:
             value = multipliers.value[s, row]
             pull = pull_at(rows, multipliers, s, row, value)
             multipliers.pull[s, row] = pull
-            multipliers.slope[s, row] = pull / (max(value, 0.0) + rows.floor[row])
+            multipliers.slope[s, row] = pull / (max(value, 0.0) + rows.floor[row]) + multipliers.subsidy[s, row]
             total += pull * pull / (2 * multipliers.stiffness[row])
     return total
 
 
-@kernel
+@part
 def weigh_states(rows: Rows, multipliers: Multipliers, cost: Floats, on_infected: Floats, on_new: Floats) -> float:
     """The Lagrangian's coefficients of I and X, as states; returns its coefficient of the measures' cost."""
     on_spending = 1.0
@@ -119,7 +120,7 @@ def weigh_states(rows: Rows, multipliers: Multipliers, cost: Floats, on_infected
     return on_spending
 
 
-@kernel
+@part
 def weighted_sum(weights: Floats, states: Floats) -> float:
     total = 0.0
     for s in range(len(states)):

@@ -42,7 +42,7 @@ def nearest_abiding(walker: Walker, level: Ints) -> Ints:
     active = model.levels.members[level] > 0.5
     allowed = model.allowed.reshape(model.periods, model.units, -1)
     choice = np.zeros(model.periods, np.int64)
-    for measure in np.flatnonzero(model.runs.binding):
+    for measure in np.flatnonzero(model.runs.binding).tolist():
         on = model.levels.members[:, measure] > 0.5
         possible = np.stack([allowed[:, :, ~on].any(axis=2), allowed[:, :, on].any(axis=2)], axis=2)
         for unit in range(model.units):

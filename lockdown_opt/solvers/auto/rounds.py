@@ -57,7 +57,6 @@ def _load_kernels(search: Search) -> None:
     model, annealer = search.model, search.annealer
     annealer.go_to(annealer.walk.level, annealer.walk.shares)
     annealer.anneal(0.0, 0.0, 0.0)
-    annealer.tune_tail(model.tail, 0.0, 1.0)
     Descent(model, search.menu, None, np.ones(search.menu.cost.shape), None).advance(0)
     bounds = widest_bounds(model.instance)
     tighten(model.dynamics, np.zeros((2, model.scenarios, 0, len(model.dynamics.own))), bounds)

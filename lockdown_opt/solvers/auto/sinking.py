@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.sird.compiled import kernel
+from lockdown_opt.sird.compiled import part
 
 PROBE, LEADER, MEAN = range(3)  # the descent's three copies of a variable
 _PRIMAL_RATE = 0.25
@@ -25,7 +25,7 @@ class Sinking(NamedTuple):
     share: Floats  # (PROBE, LEADER or MEAN, scenarios, T2, options, districts)
     gain: Floats  # (scenarios, T2, options, districts): what sinking takes off a level's price
     tilt: Floats  # steps: μ as a multiple of the slope
-    wanted: Floats  # steps: that multiple of the slope
+    wanted: Floats  # steps: that multiple of the slope; then the share of it that fits
     surplus: Floats  # steps: S̄ less the mean S of the reference
     headroom: Floats  # steps: the upper end of S less the anchor
 
@@ -41,13 +41,14 @@ def start_sinking(shape: tuple[int, ...], earlier: Sunk | None) -> Sinking:
     """`shape` is (scenarios, T2, options, districts)."""
     shape = shape if earlier else (0, 0, 0, 0)
     steps = (*shape[:2], shape[3])
-    sinking = Sinking(np.zeros((3, *shape)), np.zeros(shape), np.ones(steps), *(np.zeros(steps) for _ in range(3)))
+    wanted, surplus, headroom = np.zeros((3, *steps))
+    sinking = Sinking(np.zeros((3, *shape)), np.zeros(shape), np.ones(steps), wanted, surplus, headroom)
     if earlier and earlier.share.shape == shape:
         sinking.share[:], sinking.tilt[:] = earlier
     return sinking
 
 
-@kernel
+@part
 def sink(sinking: Sinking, scale: Floats, step: float, blend: float) -> None:
     """An accelerated projected-gradient step on the shares. `scale` is (scenarios, districts)."""
     scenarios, days, options, districts = sinking.gain.shape
@@ -62,7 +63,7 @@ def sink(sinking: Sinking, scale: Floats, step: float, blend: float) -> None:
                     probe[i] = mean[i] + blend / (1 + blend) * (leader[i] - mean[i])
 
 
-@kernel
+@part
 def retilt(sinking: Sinking, on_infected: Floats, recovery: float) -> None:
     """A multiplicative ascent step on μ, scaled back to where μ_t + γ Σ_(s>t) μ_s ≤ w_t."""
     scenarios, days, districts = sinking.tilt.shape
@@ -76,7 +77,8 @@ def retilt(sinking: Sinking, on_infected: Floats, recovery: float) -> None:
                 growth = exp(_DUAL_RATE * max(-1.0, min(1.0, pressure)))
                 sinking.tilt[s, t, i] = min(10.0, tilt * growth)
                 wanted = sinking.wanted[s, t, i] * growth
-                fits = min(fits, on_infected[s, t, i] / (wanted + recovery * later + 1e-300))
+                sinking.wanted[s, t, i] = (on_infected[s, t, i] + 1e-250) / (wanted + recovery * later + 1e-250)
                 later += wanted
-            for t in range(days):
+            for t in range(1, days):
+                fits = min(fits, sinking.wanted[s, t, i])
                 sinking.tilt[s, t, i] = max(1e-3, sinking.tilt[s, t, i] * fits)

@@ -64,8 +64,8 @@ class Tail:
     def _below(self, axis: Floats, at: float) -> Tail:
         """The part with axis · z ≤ at, by one step of the double description method."""
         excess = self.corners @ axis - at
-        kept, outside = np.flatnonzero(excess <= _TIGHT), np.flatnonzero(excess > _TIGHT)
-        edges = [(a, b) for a in np.flatnonzero(excess < -_TIGHT) for b in outside if self._adjacent(a, b)]
+        kept, outside = np.flatnonzero(excess <= _TIGHT), np.flatnonzero(excess > _TIGHT).tolist()
+        edges = [(a, b) for a in np.flatnonzero(excess < -_TIGHT).tolist() for b in outside if self._adjacent(a, b)]
         corners = np.array([*self.corners[kept], *(self._crossing(a, b, excess) for a, b in edges)])
         order = np.argsort(corners @ self.effect, kind="stable")
         if self.tight is None:

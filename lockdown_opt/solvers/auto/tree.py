@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +18,22 @@ from lockdown_opt.solvers.auto.logconvex import build_envelope
 from lockdown_opt.solvers.auto.model import Menu, Model
 from lockdown_opt.solvers.auto.penalty import measure_rows
 from lockdown_opt.solvers.auto.runs import keeps_runs
+from lockdown_opt.solvers.auto.subsidy import MULTIPLES, immunity_worth, subsidise
 from lockdown_opt.solvers.auto.tail import Tail
 from lockdown_opt.solvers.auto.walker import COST, Walker
 from lockdown_opt.solvers.tracker import Tracker
 
 _MEMORY = 400e6  # bytes of open nodes, beyond which the tree stops growing
-_ROOT_STAGES = (15, 25, 40, 60, 80, 100, 100, 150, 150, 200, 200, 300, 300, 300, 300, 300)
-_NODE_STAGES = (15, 20, 30, 40, 60, 80, 80, 80, 80, 80)
 _STAGE_OVERHEAD = 1e6  # the effort of setting up a stage
+
+
+class Patience(NamedTuple):
+    stages: tuple[int, ...]  # the steps of each descent
+    least_gain: float  # of what the bound lacks: a stage that gains less is the last
+
+
+_ROOT = Patience((15, 25, 40, 60, 80, 100, 100, 150, 150, 200, 200, 300, 300, 300, 300, 300), 0.004)
+_NODE = Patience((15, 20, 30, 40, 60, 80, 80, 80, 80, 80), 0.1)
 
 
 @dataclass(order=True)
@@ -36,6 +45,7 @@ class Node:
     tail: Tail = field(compare=False)
     states: StateBounds = field(compare=False)
     mix: Floats = field(compare=False)  # (cells without the tail, levels)
+    corners: Floats = field(compare=False)  # the same for the tail
     prices: Prices | None = field(compare=False, default=None)
 
 
@@ -57,7 +67,14 @@ class Tree:
         """Yields the effort spent, and ends when it can prove no more."""
         model = self.model
         allowed = model.mixable
-        root = Node(0.0, allowed, model.tail, widest_bounds(model.instance), np.ones(allowed.shape))
+        root = Node(
+            0.0,
+            allowed,
+            model.tail,
+            widest_bounds(model.instance),
+            np.ones(allowed.shape),
+            np.ones(len(model.tail.corners)),
+        )
         if not (model.levels.covers and model.tail.covers):
             self.tracker.notes.append("No bound: there are too many measures whose effects or costs vary separately.")
             return
@@ -67,9 +84,12 @@ class Tree:
         while self._open and len(self._open) * size < _MEMORY:
             node = heapq.heappop(self._open)
             self.nodes += 1
-            children = yield from self._process(node, is_root=node is root)
-            for allowed, tail in children:
-                heapq.heappush(self._open, replace(node, allowed=allowed, tail=tail))
+            descent = yield from self._raise_bound(node, _ROOT if node is root else _NODE)
+            if node is root and descent and node.prices and node.prices.sunk:
+                descent = yield from self._try_subsidies(node, descent)
+            children = self._split(node, descent) if descent else []
+            for child in children:
+                heapq.heappush(self._open, child)
             if not children:
                 self._floor = min(self._floor, node.bound)
             self._report(np.inf)
@@ -81,59 +101,79 @@ class Tree:
         if bound <= self.model.ceiling or self.tracker.best:
             self.tracker.raise_bound(bound)
 
-    def _process(self, node: Node, is_root: bool) -> Generator[float, None, list[tuple[Bools, Tail]]]:
-        """Alternate tightening, descent and fixing while they pay. Returns the parts that are left."""
+    def _raise_bound(self, node: Node, patience: Patience) -> Generator[float, None, Descent | None]:
+        """Alternate tightening, descent and fixing while they pay. Returns None if that settles the node."""
         model, levels = self.model, self.model.levels.mixed
         node.states = node.states.copy()
-        corners, narrowed, previous = np.ones(len(node.tail.corners)), True, -np.inf
+        narrowed, previous = True, -np.inf
         if node.prices:
             node.prices = node.prices._replace(firmness=max(1.0, node.prices.firmness / 9))
-        for steps in _ROOT_STAGES if is_root else _NODE_STAGES:
+        for steps in patience.stages:
             if node.bound >= self._cutoff:
-                return []
+                return None
             if narrowed:
                 menu = model.menu(node.allowed, node.tail)
                 openness = model.openness_range(menu)
                 if not self._tighten(node, menu, openness):
                     node.bound = np.inf
-                    return []
+                    return None
                 envelope = build_envelope(model.dynamics, menu, openness, node.states)
             start = np.zeros(menu.allowed.shape)
-            start[:-1, :levels], start[-1, : len(corners)] = node.mix, corners
+            start[:-1, :levels], start[-1, : len(node.tail.corners)] = node.mix, node.corners
             descent = Descent(model, menu, envelope, start, node.prices)
             yield _STAGE_OVERHEAD
             for effort in descent.run(steps, self._cutoff):
                 node.bound = max(node.bound, descent.bound)
                 self._report(node.bound)
                 yield effort
-            node.mix, corners = descent.mix[:-1, :levels], descent.mix[-1, : len(corners)]
+            node.mix, node.corners = descent.mix[:-1, :levels], descent.mix[-1, : len(node.tail.corners)]
             cutoff = self._cutoff
             if node.bound >= cutoff:
-                return []
+                return None
             if not np.isfinite(descent.bound):
                 break
 
             options, length = node.allowed.sum(), np.ptp(node.tail.corners, axis=0).sum()
-            tail, narrowed = node.tail, self._fix(node, descent, cutoff)
-            if node.tail is not tail:
-                corners = np.ones(len(node.tail.corners))
+            narrowed = self._fix(node, descent, cutoff)
             shrunk = node.allowed.sum() < 0.95 * options or np.ptp(node.tail.corners, axis=0).sum() < 0.7 * length
             # Go on while a stage gains a fair part of what is missing, or the multipliers still climb.
             missing = min(cutoff, 2 * node.bound + model.money) - node.bound
-            worthwhile = (0.004 if is_root else 0.1) * missing
+            worthwhile = patience.least_gain * missing
             unsettled = descent.climbing or descent.residual > 0.03 * missing
             node.prices = descent.prices(unsettled)
             gained, previous = descent.bound - previous, descent.bound
             if not (shrunk or unsettled or gained > worthwhile):
                 break
-        corners = corners / corners.sum()
+        return descent
+
+    def _try_subsidies(self, node: Node, descent: Descent) -> Generator[float, None, Descent | None]:
+        """Bound the node again with each subsidy, and go on from the best attempt."""
+        worth, best = immunity_worth(descent), replace(node)
+        for multiple in MULTIPLES:
+            subsidy = subsidise(descent, multiple * worth)
+            if subsidy is None or best.prices is None:
+                continue
+            trial = replace(best, prices=best.prices._replace(subsidy=subsidy, sunk=None))
+            outcome = yield from self._raise_bound(trial, _ROOT)
+            if outcome is None or trial.bound > best.bound:
+                best = trial
+                vars(node).update(vars(trial))
+                if outcome is None:
+                    return None
+                descent = outcome
+        return descent
+
+    def _split(self, node: Node, descent: Descent) -> list[Node]:
+        corners = node.corners / node.corners.sum()
         self._try_plan(node, corners)
-        if node.bound >= self._cutoff:
-            return []
         if not node.allowed.any(axis=1).all():
             node.bound = np.inf
+        if node.bound >= self._cutoff:
             return []
-        return branch(model, node.allowed, node.tail, corners, descent)
+        parts = branch(self.model, node.allowed, node.tail, corners, descent)
+        return [
+            replace(node, allowed=allowed, tail=tail, corners=np.ones(len(tail.corners))) for allowed, tail in parts
+        ]
 
     def _tighten(self, node: Node, menu: Menu, openness: Floats) -> bool:
         """Narrow the node's states. False if it has no plan, or even the lowest states break a limit."""
@@ -150,7 +190,7 @@ class Tree:
         tail, allowed = node.tail, node.allowed
         node.tail = tail.trimmed(bound_with[-1, : len(tail.corners)] - cutoff)
         if node.tail is not tail:
-            self._floor = min(self._floor, cutoff)
+            self._floor, node.corners = min(self._floor, cutoff), np.ones(len(node.tail.corners))
         bound_with = bound_with[:-1, : allowed.shape[1]]
         useless = allowed & (bound_with >= cutoff)
         if self.model.levels.complete and useless.any():

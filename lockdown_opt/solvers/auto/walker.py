@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lockdown_opt.problem.arrays import Floats, Ints
-from lockdown_opt.sird.compiled import kernel
+from lockdown_opt.sird.compiled import kernel, part
 from lockdown_opt.sird.dynamics import Dynamics, Path, blank_path, blank_steps, forward
 from lockdown_opt.solvers.auto.model import Menu, Model
 from lockdown_opt.solvers.auto.penalty import Multipliers, Rows, blank_multipliers, measure_rows, penalise, weighted_sum
@@ -49,7 +49,7 @@ class Walker:
 
     def go_to(self, level: Ints, shares: Floats) -> None:
         self.walk.level[:], self.walk.shares[:] = level, shares
-        _restart(self.model.dynamics, self.menu, self.rows, self.multipliers, self.walk, self.path)
+        _renew(self.model.dynamics, self.menu, self.rows, self.multipliers, self.walk, self.path, 0)
 
     def publish(self, tracker: Tracker) -> None:
         """Offer the best plan seen, if it beats the tracker's."""
@@ -60,14 +60,40 @@ class Walker:
     def tune_tail(self, tail: Tail, step: float, precision: float, strict: bool = False) -> None:
         """Improve the shares within `tail`: on the merit or, if `strict`, on the cost within the limits."""
         if len(tail.corners) > 1:
-            parts = (self.model.dynamics, self.menu, self.rows, self.multipliers, self.walk, self.path)
             for number in range(len(tail.lines(self.walk.shares))):
-                line, place = tail.lines(self.walk.shares)[number]
-                position = np.concatenate([[0.0], np.abs(np.diff(line, axis=0)).sum(axis=1).cumsum()])
-                _search_line(*parts, line, position, position[place], step, precision, strict)
+                self._search_line(*tail.lines(self.walk.shares)[number], step, precision, strict)
+
+    def _search_line(self, line: Floats, place: int, step: float, precision: float, strict: bool) -> None:
+        """Pattern search along a polygonal line, from its point number `place`."""
+        position = np.append(0.0, np.abs(np.diff(line, axis=0)).sum(axis=1).cumsum())
+        at = position[place]
+        lowest = self._try_shares(line[place], strict)
+        best = last = line[place]
+        while step >= precision:
+            for trial in np.clip([at + step, at - step], 0, position[-1]):
+                # The cost has a kink at each corner, so the best point is often one.
+                corner = position[np.abs(position - trial).argmin()]
+                trial = corner if abs(corner - trial) < step / 2 else trial
+                if trial != at:
+                    last = np.array([np.interp(trial, position, column) for column in line.T])
+                    if (rank := self._try_shares(last, strict)) < lowest:
+                        lowest, at, best = rank, trial, last
+                        break
+            else:
+                step /= 3
+        if last is not best:
+            self._try_shares(best, strict)
+
+    def _try_shares(self, shares: Floats, strict: bool) -> tuple[bool, float]:
+        """Lower is better. If `strict`, plans within the limits come first, and the others by their penalty."""
+        walk, first = self.walk, int(self.menu.first_day[-2])
+        walk.shares[:] = shares
+        _renew(self.model.dynamics, self.menu, self.rows, self.multipliers, walk, self.path, first)
+        cost, merit, feasible = walk.numbers[:BEST_COST]
+        return (not feasible, cost if feasible else merit - cost) if strict else (False, merit)
 
 
-@kernel
+@part
 def set_openness(menu: Menu, walk: Walk, district: int) -> None:
     """For the planned days, from the level of the district's unit."""
     level = walk.level[menu.unit_of[district]]
@@ -77,7 +103,7 @@ def set_openness(menu: Menu, walk: Walk, district: int) -> None:
                 walk.openness[s, t, district] = 0.5 - menu.adherence[t, district] * menu.reduction[s, t, level[period]]
 
 
-@kernel
+@part
 def _set_tail(menu: Menu, walk: Walk) -> None:
     for s in range(len(walk.openness)):
         for t in range(menu.first_day[-2], menu.first_day[-1]):
@@ -88,7 +114,7 @@ def _set_tail(menu: Menu, walk: Walk) -> None:
                 walk.openness[s, t, i] = max(0.0, 0.5 - menu.adherence[t, i] * reduction)
 
 
-@kernel
+@part
 def assess(
     dynamics: Dynamics, menu: Menu, rows: Rows, multipliers: Multipliers, walk: Walk, path: Path, first: int
 ) -> None:
@@ -113,7 +139,7 @@ def assess(
                 walk.best_level[unit, period] = walk.level[unit, period]
 
 
-@kernel
+@part
 def _stays_positive(states: Floats) -> bool:
     negative = 0
     for s in range(len(states)):
@@ -124,52 +150,11 @@ def _stays_positive(states: Floats) -> bool:
 
 
 @kernel
-def _restart(dynamics: Dynamics, menu: Menu, rows: Rows, multipliers: Multipliers, walk: Walk, path: Path) -> None:
-    for district in range(len(menu.unit_of)):
+def _renew(
+    dynamics: Dynamics, menu: Menu, rows: Rows, multipliers: Multipliers, walk: Walk, path: Path, first: int
+) -> None:
+    """Assess the walk's plan, which has changed from day `first` on: day 0, or the start of the tail."""
+    for district in range(len(menu.unit_of) if first == 0 else 0):
         set_openness(menu, walk, district)
     _set_tail(menu, walk)
-    assess(dynamics, menu, rows, multipliers, walk, path, np.int64(0))
-
-
-@kernel
-def _search_line(
-    dynamics: Dynamics,
-    menu: Menu,
-    rows: Rows,
-    multipliers: Multipliers,
-    walk: Walk,
-    path: Path,
-    line: Floats,
-    position: Floats,
-    at: float,
-    step: float,
-    precision: float,
-    strict: bool,
-) -> None:
-    """Pattern search along a polygonal line whose points lie at `position`. Ends at the best point."""
-    lowest, trial, failures = np.inf, at, 0
-    while True:
-        piece = 1
-        while piece < len(line) - 1 and position[piece] < trial:
-            piece += 1
-        along = min(1.0, (trial - position[piece - 1]) / (position[piece] - position[piece - 1] + 1e-300))
-        for measure in range(len(walk.shares)):
-            walk.shares[measure] = line[piece - 1, measure] + along * (line[piece, measure] - line[piece - 1, measure])
-        _set_tail(menu, walk)
-        assess(dynamics, menu, rows, multipliers, walk, path, menu.first_day[-2])
-        if abs(step) < precision:
-            return
-        merit = walk.numbers[MERIT]
-        if strict:  # any plan within the limits comes first, and the others in order of their penalty
-            merit = -1 / (1 + walk.numbers[COST]) if walk.numbers[FEASIBLE] else merit - walk.numbers[COST]
-        if merit < lowest:
-            lowest, at, failures = merit, trial, 0 if lowest == np.inf else 1
-        else:
-            failures += 1
-            step = -step
-            if failures == 2:
-                step, failures = step / 3, 0
-        trial = at if abs(step) < precision else min(position[-1], max(0.0, at + step))
-        for corner in position:  # the cost has a kink at each corner, so the best point is often one
-            if abs(step) >= precision and corner != at and abs(trial - corner) < abs(step) / 2:
-                trial = corner
+    assess(dynamics, menu, rows, multipliers, walk, path, first)
