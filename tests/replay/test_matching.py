@@ -1,14 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
 
 from lockdown_opt import Plan, load
 from lockdown_opt.replay.catalog import find_model
 from lockdown_opt.replay.compartments import CASES, E, I, R, S
 from lockdown_opt.replay.fatigue import matched as fatigue
 from lockdown_opt.replay.interface import Sampling
-from lockdown_opt.replay.matching import Match, spectral_radius
+from lockdown_opt.replay.matching import Match
 from lockdown_opt.replay.policies import FixedPlan
 from lockdown_opt.replay.seirhcd import matched as seirhcd
 from lockdown_opt.replay.seirhcd.equations import C, D, H
@@ -89,14 +88,3 @@ def test_what_varies_by_day_acts_from_its_day_on(name, table, columns, fewer):
     before, after = (obedient_run(name, one, Plan.all(one)).new for one in (instance, varied))
     assert after[:5] == pytest.approx(before[:5])
     assert (after.sum() < 0.95 * before.sum()) if fewer else (after.sum() > 1.05 * before.sum())
-
-
-@pytest.mark.parametrize("size", [1, 30, 150])
-def test_the_spectral_radius_is_right_for_cycles_and_separate_parts(size):
-    random = np.random.default_rng(size)
-    cycle = np.roll(np.diag(random.uniform(0.5, 1, size)), 1, axis=0)
-    scattered = random.random((size, size)) * (random.random((size, size)) < 0.03)
-    for matrix in (cycle, scattered, np.triu(scattered), sparse.block_diag([cycle, scattered]).toarray()):
-        assert spectral_radius(sparse.csr_array(matrix)) == pytest.approx(
-            abs(np.linalg.eigvals(matrix)).max(), abs=1e-7
-        )

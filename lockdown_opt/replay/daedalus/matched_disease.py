@@ -6,11 +6,12 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from lockdown_opt.problem.arrays import Floats
+from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.replay.daedalus.contacts import contact_rates
 from lockdown_opt.replay.daedalus.disease import disease_rates, infectious_days, next_generation, perron
 from lockdown_opt.replay.daedalus.economy import Economy
 from lockdown_opt.replay.daedalus.kernels import COMPARTMENTS, IA, IS, E, H, R, Rates, S
-from lockdown_opt.replay.matching import Match, spectral_radius
+from lockdown_opt.replay.matching import Match
 
 
 class MatchedDisease:
