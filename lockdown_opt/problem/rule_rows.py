@@ -16,7 +16,7 @@ from scipy import sparse
 
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.errors import InputError, listing
-from lockdown_opt.problem.rules import MAX_EFFECT, UNLIMITED
+from lockdown_opt.problem.rules import FREE, MAX_EFFECT, UNLIMITED
 
 if TYPE_CHECKING:
     from lockdown_opt.problem.instance import Instance
@@ -41,7 +41,10 @@ class UnitClass(NamedTuple):
     rules: list[Rule]
 
 
-def unit_classes(instance: Instance) -> Iterator[UnitClass]:
+def unit_classes(instance: Instance, among: Bools | None = None) -> Iterator[UnitClass]:
+    """The classes of all units, or of those marked in `among`."""
+    if among is not None and not among.any():
+        return
     book, rules = instance.rule_book, instance.rules
     places = [entry.districts for entry in rules.fixed] + [entry.districts for entry in rules.in_force]
     named = np.zeros((book.unit_count, len(places) + 1), bool)
@@ -50,7 +53,9 @@ def unit_classes(instance: Instance) -> Iterator[UnitClass]:
     patterns, class_of = np.unique(named, axis=0, return_inverse=True)
     combinations = list(_combination_rules(instance))
     for number, pattern in enumerate(patterns):
-        units = np.flatnonzero(class_of.ravel() == number)
+        units = np.flatnonzero((class_of.ravel() == number) & (True if among is None else among))
+        if not len(units):
+            continue
         fixed, in_force = (np.flatnonzero(part).tolist() for part in np.split(pattern, [len(rules.fixed)]))
         pasts = {rules.in_force[k].measure: k + 1 for k in in_force}
         found = [*combinations, *(_fixed_rule(instance, k) for k in fixed)]
@@ -64,16 +69,16 @@ def rule_abiding_schedule(instance: Instance, preference: ArrayLike | None = Non
 
     `preference` is broadcast to that shape. The default is the cost of the measures.
     """
-    book = instance.rule_book
-    schedule = np.zeros(book.fixed.shape, bool)
+    schedule = _forced_on(instance)
     if preference is None:
         preference = decision_costs(instance)
     weights = np.broadcast_to(np.asarray(preference, float), schedule.shape)
     if _all_off_is_allowed(instance) and (weights >= 0).all():
         return schedule
+    unsettled = _breaks_rules(instance, schedule) | (weights < 0).any(axis=(1, 2))
     largest = np.abs(weights).max(axis=(1, 2), keepdims=True)
     weights = np.round(weights / np.where(largest > 0, largest, 1), 12)
-    for units, rules in unit_classes(instance):
+    for units, rules in unit_classes(instance, unsettled):
         solved: dict[bytes, Bools | None] = {}
         for unit in units:
             if (key := weights[unit].tobytes()) not in solved:
@@ -101,7 +106,8 @@ def rule_conflicts(instance: Instance) -> list[str]:
     if conflicts or instance.rule_book.contradictions() or _all_off_is_allowed(instance):
         return conflicts
     indifferent = np.zeros(instance.rule_book.fixed.shape[1:])
-    for units, rules in unit_classes(instance):
+    doubtful = _breaks_rules(instance, _forced_on(instance)) & _breaks_rules(instance, _held(instance))
+    for units, rules in unit_classes(instance, doubtful):
         if _best_schedule(rules, indifferent) is None:
             conflicts.append(_conflict(instance, units, rules))
         if len(conflicts) == 10:
@@ -111,6 +117,35 @@ def rule_conflicts(instance: Instance) -> list[str]:
 
 def _all_off_is_allowed(instance: Instance) -> bool:
     return not (instance.rule_book.was_active.any() or (instance.rule_book.fixed == 1).any())
+
+
+def _forced_on(instance: Instance) -> Bools:
+    """Decisions that are on in every schedule that keeps the rules. If they suffice, no schedule is cheaper."""
+    book = instance.rule_book
+    days_before = instance.horizon.decision_interval * np.arange(len(instance.period_days))[:, None]
+    owed = book.days_in_state[:, None] + days_before < book.min_on_days
+    stuck = book.switches_used >= book.max_switches
+    forced = (book.fixed == 1) | (book.was_active[:, None] & (owed | stuck[:, None]))
+    for _ in instance.measures:  # no chain of requirements is longer
+        for a, b in book.requires:
+            forced[:, :, b] |= forced[:, :, a]
+    return forced
+
+
+def _held(instance: Instance) -> Bools:
+    """The schedule that keeps the state of day 0, and switches only for a fixed decision."""
+    book = instance.rule_book
+    schedule, state = np.empty(book.fixed.shape, bool), book.was_active
+    for period in range(schedule.shape[1]):
+        schedule[:, period] = state = np.where(book.fixed[:, period] == FREE, state, book.fixed[:, period] == 1)
+    return schedule
+
+
+def _breaks_rules(instance: Instance, schedule: Bools) -> Bools:
+    """(units,). Checking all units at once costs less than building the rows of a few."""
+    book = instance.rule_book
+    active = schedule[book.unit_of][:, instance.period_of_day].transpose(1, 0, 2)
+    return np.any([broken.any(axis=0) for _, _, broken in book._checks(active)], axis=0)[book.leader]
 
 
 def _on_decisions(matrix: sparse.sparray) -> sparse.csr_array:

@@ -99,3 +99,12 @@ def test_a_measure_that_requires_what_excludes_it_is_a_conflict():
     measures = [{"name": f"m{k}", "effect": 0.1, "cost_per_person": 1, **link} for k, link in enumerate(links)]
     (text,) = conflicts(one_district(), measures=measures)
     assert all(key in text for key in ("measures[1].requires", "measures[2].requires", "measures[3].excludes"))
+
+
+def test_pasts_that_are_simple_to_continue_need_no_rows(monkeypatch):
+    monkeypatch.setattr("lockdown_opt.problem.rule_rows._run_rules", None)
+    pasts = [{"measure": "m0", "days": 1}, {"measure": "m1", "days": 9, "switches_used": 2}]
+    pasts = [{"active": True, **past} for past in pasts]
+    instance = one_district(kinds=2, min_on_days=3, max_switches=2, in_force=pasts)
+    assert rule_conflicts(instance) == []
+    assert rule_abiding_schedule(instance)[0].T.tolist() == [[1, 1, 0, 0, 0, 0], [1] * 6]
