@@ -7,7 +7,7 @@ from lockdown_opt.replay.daedalus.findings import findings as _findings
 from lockdown_opt.replay.daedalus.matched import replay as _replay
 from lockdown_opt.replay.daedalus.optimiser import optimise
 from lockdown_opt.replay.daedalus.series import load_gva, load_openings, load_patients
-from lockdown_opt.replay.daedalus.settings import Feedback, Study
+from lockdown_opt.replay.daedalus.settings import Matched, Study
 from lockdown_opt.replay.daedalus.standalone import run as _run
 from lockdown_opt.replay.daedalus.tables import load_economy
 from lockdown_opt.replay.daedalus.timeline import Timeline
@@ -30,13 +30,15 @@ MODEL = Model(
     title="DAEDALUS: sectors, ages and behaviour",
     source="Haw et al. 2022",
     loss_unit="person-days of GVA",
-    behaviour=Feedback,
+    behaviour=Matched,
     replay=_replay,
     parameters=Study,
     run=_run,
     findings=_findings,
     caveat=(
-        "Measures act by closing sectors, not by their stated effects. The default economy and behaviour are made up "
-        "for illustration. Deaths follow a hospital stay, so a short horizon shows only some of them."
+        "By default closures are enforced and have their stated effects, so compliance is 1, and people add caution "
+        "as output falls. With daedalus.effects=sectors, they remove only their sectors' contacts, and compliance "
+        "below 1 is that shortfall. The default economy and behaviour are made up. Deaths follow a hospital stay, "
+        "so a short horizon shows only some of them."
     ),
 )

@@ -11,7 +11,7 @@ from lockdown_opt.replay.daedalus.contacts import Contacts, move_workers
 from lockdown_opt.replay.daedalus.disease import infectious_days
 from lockdown_opt.replay.daedalus.kernels import IA, IS, D, E, H, Mixing, R, S, integrate
 from lockdown_opt.replay.daedalus.matched_disease import MatchedDisease
-from lockdown_opt.replay.daedalus.settings import Feedback
+from lockdown_opt.replay.daedalus.settings import Matched
 from lockdown_opt.replay.daedalus.tables import load_economy
 from lockdown_opt.replay.interface import Policy, Replay, Sampling
 from lockdown_opt.replay.matching import Match
@@ -26,15 +26,17 @@ class Conditions(NamedTuple):
     contacts: Floats  # (districts, groups, groups)
     changing: Floats  # (districts, groups): the share that changes behaviour
     reproduction: Floats  # (districts,): R of a wholly susceptible district, up to a constant
+    closure_reproduction: Floats  # the same if nobody changed behaviour
 
 
 class MatchedEpidemic:
     """The state of all districts, which `advance` takes from one day to the next."""
 
-    def __init__(self, match: Match, feedback: Feedback) -> None:
+    def __init__(self, match: Match, feedback: Matched) -> None:
         self.match, self.economy = match, load_economy(feedback.economy)
         self.behaviour = feedback.behaviour(self.economy)
         self.disease = MatchedDisease(self.economy, match)
+        self._as_stated = feedback.effects == "stated"
         self._depths = closure_depths(self.economy, match.instance.measures)
         self._contacts = Contacts.of(self.economy, home_working=False)
         self._caution = self.behaviour.caution if self.behaviour else np.ones(1)
@@ -56,8 +58,11 @@ class MatchedEpidemic:
         """Returns each district's share that is infected in this step, and its compliance."""
         match, closes = self.match, self._depths.any(axis=1)
         self._impose(measures * closes * match.adherence[day][:, None])
-        # A measure that closes nothing acts as the modifier δ does, with the effect that the instance states.
-        delta = 1 - match.stringency(day, measures * ~closes)
+        ordered = match.stringency(day, measures)
+        if self._as_stated:  # the modifier δ makes up the difference between the sectors' contacts and the order
+            delta = (1 - ordered) * self._open_reproduction / np.maximum(self.conditions.closure_reproduction, 1e-300)
+        else:  # only a measure that closes nothing acts through δ
+            delta = 1 - match.stringency(day, measures * ~closes)
         transmission = self.conditions.contacts * (self.disease.beta[day] * delta)[:, None, None]
         mixing = Mixing(transmission, self._caution, np.zeros(transmission.shape[1]), *self._network)
         count, before = self._step_count(transmission), self.state[:, :, S].copy()
@@ -69,10 +74,9 @@ class MatchedEpidemic:
         self.state[:, :, S] -= protected
         self.state[:, :, R] += protected
 
-        ordered = match.stringency(day, measures)
         delivered = 1 - delta * self.conditions.reproduction / self._open_reproduction
         compliance = np.divide(delivered, ordered, out=np.ones_like(ordered), where=ordered > 1e-9)
-        return np.maximum(new, 0), np.clip(compliance, 0, 1)
+        return np.maximum(new, 0), np.clip(compliance.round(12), 0, 1)
 
     def _impose(self, closing: Floats) -> None:
         if np.array_equal(closing, self._closing):
@@ -94,13 +98,18 @@ class MatchedEpidemic:
             # The instance's contact rates already hold what people do while all is open.
             extra = self.behaviour.changing(opening * economy.gva) - self.behaviour.changing(economy.gva)
             changing = np.maximum(extra, 0)[:, economy.age_of]
-        exposed, days = sizes * (1 - changing * (1 - self._caution[0] ** 2)), infectious_days(self.disease.rates)
-        cases, radius = sizes, np.zeros((len(kinds), 1))
+        exposed = sizes * (1 - changing * (1 - self._caution[0] ** 2))
+        radii = self._reproduction(contacts, exposed), self._reproduction(contacts, sizes)
+        return Conditions(*(values[kind_of.ravel()] for values in (opening, contacts, changing, *radii)))
+
+    def _reproduction(self, contacts: Floats, exposed: Floats) -> Floats:
+        """The next-generation matrices' spectral radii, by power iteration."""
+        cases, radius, days = exposed, np.zeros((len(exposed), 1)), infectious_days(self.disease.rates)
         for _ in range(_POWER_STEPS):
             cases = exposed * (contacts @ (days * cases)[:, :, None])[:, :, 0]
             radius = cases.sum(axis=1, keepdims=True)
             cases /= np.maximum(radius, 1e-300)
-        return Conditions(*(values[kind_of.ravel()] for values in (opening, contacts, changing, radius[:, 0])))
+        return radius[:, 0]
 
     def _step_count(self, transmission: Floats) -> int:
         """Enough steps in a day that none is long beside the quickest stage, the growth or the force of infection."""
@@ -109,7 +118,7 @@ class MatchedEpidemic:
         return int(np.ceil(2 * max(self.disease.rates.quickest(), self.match.growth_rate, force.max())))
 
 
-def replay(match: Match, policy: Policy, feedback: Feedback, _: Sampling) -> list[Replay]:
+def replay(match: Match, policy: Policy, feedback: Matched, _: Sampling) -> list[Replay]:
     epidemic, decide, people = MatchedEpidemic(match, feedback), policy.start(), match.population
     weights = epidemic.economy.gva / epidemic.economy.gva.sum()
     shares, new, measures, compliance, loss = [epidemic.shares()], [np.zeros(len(people))], [], [], []

@@ -1,6 +1,6 @@
 """What users can set in a matched run and in a run of the model on its own."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -43,6 +43,12 @@ class Feedback(Section):
         gva = load_gva(economy, gva_file(self.economy, self.gva))
         components = Components.of(gva.to_numpy(float)[: self.months])
         return Behaviour(components, (self.k1, self.k2, self.k3), self.m, self.v0, self.alpha, self.by_age)
+
+
+class Matched(Feedback):
+    effects: Literal["stated", "sectors"] = Field(
+        default="stated", description="what a closure removes: the measure's stated effect, or its sectors' contacts"
+    )
 
 
 class Study(Feedback):

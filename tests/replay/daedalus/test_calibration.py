@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from lockdown_opt import InputError
-from lockdown_opt.replay.daedalus import Behaviour, Components, Feedback, Timeline, calibrate, simulate
+from lockdown_opt.replay.daedalus import Behaviour, Components, Timeline, calibrate, simulate
+from lockdown_opt.replay.daedalus.settings import Feedback
 
 
 def patients_under(economy, gva, values, months=None, by_age=(1, 1, 1, 1)):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import lockdown_opt as lo
-from lockdown_opt.replay.daedalus import MODEL, Feedback, load_economy
+from lockdown_opt.replay.daedalus import MODEL, Matched, load_economy
 from lockdown_opt.replay.daedalus.closures import closure_depths
 from lockdown_opt.replay.daedalus.matched import MatchedEpidemic
 from lockdown_opt.replay.interface import Sampling
@@ -19,7 +19,7 @@ def cities():
 
 def replayed(instance, active=False, **feedback):
     policy = FixedPlan(instance, lo.Plan.from_arrays(instance, active))
-    return MODEL.replay(Match(instance), policy, Feedback(**feedback), Sampling())[0]
+    return MODEL.replay(Match(instance), policy, Matched(**feedback), Sampling())[0]
 
 
 def early(instance, rate=1.0, **changes):
@@ -71,7 +71,7 @@ def test_early_infections_die_as_often_as_the_instance_says(cities, fatality):
 def test_people_are_conserved_and_never_negative(features):
     instance, rng = random_instance(0, *features), np.random.default_rng(0)
     match = Match(instance)
-    epidemic = MatchedEpidemic(match, Feedback())
+    epidemic = MatchedEpidemic(match, Matched())
     assert epidemic.shares()[0] == pytest.approx(match.susceptible, abs=1e-12)
     assert epidemic.shares()[1:4].sum(axis=0) == pytest.approx(match.infected)
     for day in range(match.days):
@@ -96,10 +96,21 @@ def test_scores_respond_to_timing_and_to_the_choice_of_districts(cities):
 
 def test_closures_lose_their_share_of_gva_and_behaviour_adds_to_their_effect(cities):
     schools = cities.replace(measures=[{"name": "schools", "effect": 0.2, "cost_per_person": 1}])
-    plain, careful = replayed(schools, True, m=0), replayed(schools, True)
+    plain, careful = (replayed(schools, True, effects="sectors", m=m) for m in (0, 0.8))
     assert plain.economic_loss == pytest.approx(np.tile(cities.population * 0.6 * 1500 / 30_000, (56, 1)))
     assert careful.deaths.sum() < plain.deaths.sum() < replayed(schools).deaths.sum()
     assert plain.compliance.mean() < careful.compliance.mean() < 1
+
+
+def test_without_behaviour_closures_have_their_stated_effects(cities):
+    instance = early(cities)
+    closed = replayed(instance, True, m=0)
+    left = 1 - 2 * sum(measure.effect for measure in instance.measures)
+    plain = replayed(early(cities, left), m=0)
+    growth = [np.log(run.infected[56].sum() / run.infected[46].sum()) / 10 for run in (closed, plain)]
+    assert growth[0] == pytest.approx(growth[1], abs=2e-3)
+    assert closed.compliance.min() == 1
+    assert replayed(instance, True).deaths.sum() < closed.deaths.sum()
 
 
 def test_a_measure_that_closes_nothing_acts_with_its_stated_effect(cities):
