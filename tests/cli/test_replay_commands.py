@@ -20,8 +20,23 @@ def test_replay_writes_both_tables_and_says_where_the_cap_breaks(folder, capsys)
     assert table.compliance.iloc[1] < 0.5
     assert len(pd.read_csv(folder / "scorecard_districts.csv")) == 2 * 4 * 4
     printed = capsys.readouterr().out
-    assert "limits.deaths_per_day breaks from day" in printed
+    assert "In fatigue, limits.deaths_per_day breaks from day" in printed
     assert "guesses, not fits" in printed
+
+
+@pytest.mark.parametrize(
+    ("cap", "verdict"),
+    [
+        (None, "sets no limit"),
+        (1e6, "the plan holds up"),
+        (500, "does not hold up in the fatigue model"),
+        (90, "even in the optimiser's own model"),
+    ],
+)
+def test_replay_opens_with_its_verdict(cap, verdict, tmp_path, capsys):
+    lo.save(lo.simulate(lo.load("nrw4-essen").replace(limits={"deaths_per_day": cap}), "all"), tmp_path)
+    assert main(["replay", str(tmp_path), "--model", "sird,fatigue", "--set", "fatigue.initial_resolve=-1"]) == 0
+    assert verdict in capsys.readouterr().out.splitlines()[0]
 
 
 def test_model_runs_with_changes_and_records_them(tmp_path, capsys):

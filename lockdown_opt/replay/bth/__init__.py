@@ -16,5 +16,6 @@ MODEL = Model(
     run=standalone.run,
     findings=findings.findings,
     caveat="The agents' values are arbitrary choices of the authors, not fits. By default, people deliver "
-    "about two thirds of an order, and take some weeks to get there.",
+    "about two thirds of an order, and take some weeks to get there. The loss includes what they give up "
+    "of their own accord, so it can be above 0 without measures.",
 )
