@@ -193,6 +193,7 @@ class _Search:
             message = f"The limits are out of reach even if everyone complies. {self.hopeless.message}"
             return replace(self.hopeless, message=message, seconds=self.seconds)
         status: Status = "unknown"
+        message = "" if best else self._why_no_plan()
         details: dict[str, Any] = {"model": self.name, "rounds": self.rounds}
         details["behaviour"] = self.behaviour.model_dump(mode="json")
         if best:
@@ -201,7 +202,7 @@ class _Search:
             status = "optimal" if proven is not None and proven <= max(gap, 1e-9) else "feasible"
             details["deaths_in_replay"] = best.deaths
             details["objective_without_wear"] = evaluate(self.instance, best.outcome.plan).objective
-        message = self._meaning(best) if best else self._why_no_plan()
+            message = self._meaning(best, details["objective_without_wear"])
         return Result(
             best.outcome.instance if best else self.instance,
             best.outcome if best else None,
@@ -215,11 +216,13 @@ class _Search:
             details={"compliance": details},
         )
 
-    def _meaning(self, best: _Trial) -> str:
+    def _meaning(self, best: _Trial, unworn_cost: float) -> str:
         kept = " and keeps every limit" if len(self.instance.limit_rows) else ""
         return (
             f"Replayed in the {self.name} model, the plan gives {best.deaths:,.0f} deaths{kept}. The costs, the bound "
-            "and the gap refer to the instance with adherence fixed at what that model predicts for this plan. "
+            "and the gap refer to the instance with adherence fixed at what that model predicts for this plan, "
+            "which is the one saved with the result. On the instance as given, without that wear, the same plan "
+            f"costs {unworn_cost:,.0f}, so a check against the original files finds that cost. "
             "Another plan would wear people differently, so the bound proves nothing about the model itself."
         )
 
