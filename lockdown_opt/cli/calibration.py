@@ -1,48 +1,15 @@
-"""A calibration in words, small tables and files."""
+"""A calibration in words and small tables."""
 
 import calendar
 from collections.abc import Sequence
-from dataclasses import asdict
 
 import numpy as np
-import tomli_w
-from scipy import sparse
 
-from lockdown_opt.cli.display import say
-from lockdown_opt.cli.summary import print_table
-from lockdown_opt.files import atomic
+from lockdown_opt.cli.display import print_table, say
 from lockdown_opt.networks.calibrate import Calibration
-from lockdown_opt.networks.chart import calibration_png
 from lockdown_opt.networks.forecasts import LABELS, Score, relative_error
-from lockdown_opt.problem.settings import Scenario
-from lockdown_opt.replay.matching import spectral_radius
 
 NINETY_PERCENT = 1.645  # standard deviations
-
-
-def calibration_files(calibration: Calibration, scenarios: Sequence[Scenario]) -> dict[str, str | bytes]:
-    r0, effective = _reproduction_numbers(calibration)
-    summary = {
-        "format": 1,
-        "first": calibration.cases.date_of(calibration.first),
-        "last": calibration.cases.date_of(calibration.last),
-        "reporting_rate": calibration.reporting_rate,
-        "r0": r0,
-        "r_effective": effective,
-        "transmission_factor": calibration.fit.transmission,
-        "weekday_factors": calibration.fit.weekdays,
-        "dispersion": calibration.fit.dispersion,
-        "sampling_error": calibration.fit.sampling_error,
-        "drift": calibration.drift,
-        "later": [asdict(score) for score in calibration.later],
-        "earlier": [asdict(score) for score in calibration.earlier],
-    }
-    return {
-        "calibration.json": atomic.json_text(summary),
-        "calibration.csv": atomic.csv_text(calibration.table()),
-        "calibration.png": calibration_png(calibration),
-        "scenarios.toml": tomli_w.dumps({"scenarios": [s.model_dump(exclude_defaults=True) for s in scenarios]}),
-    }
 
 
 def print_calibration(calibration: Calibration) -> None:
@@ -50,7 +17,7 @@ def print_calibration(calibration: Calibration) -> None:
     reports = cases.new[calibration.first : calibration.last + 1]
     window = f"{cases.date_of(calibration.first)} to {cases.date_of(calibration.last)}"
     say(f"{instance.name}: fitted to {reports.sum():,.0f} cases from {window}", style="bold")
-    r0, effective = _reproduction_numbers(calibration)
+    r0, effective = calibration.reproduction_numbers
     say(f"R0 {r0:.2f} (90 %: {_range(r0, calibration.fit.sampling_error)}); on day 0, R is {effective:.2f}.")
     if calibration.drift is None:
         say("There are too few earlier cases to tell how fast R0 drifts, so the scenarios are likely too narrow.")
@@ -91,9 +58,3 @@ def _print_scores(title: str, scores: Sequence[Score]) -> None:
 
 def _range(value: float, spread: float) -> str:
     return " to ".join(f"{value * np.exp(sign * NINETY_PERCENT * spread):.2f}" for sign in (-1, 1))
-
-
-def _reproduction_numbers(calibration: Calibration) -> tuple[float, float]:
-    """Without measures: if all were susceptible, and on day 0."""
-    generation = calibration.instance.contact_matrix / calibration.instance.disease.recovery_rate
-    return spectral_radius(generation), spectral_radius(sparse.diags_array(calibration.fit.susceptible) @ generation)

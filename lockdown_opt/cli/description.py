@@ -7,17 +7,15 @@ import numpy as np
 from pydantic import BaseModel
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
 from lockdown_opt.cli.display import print_table, say
 from lockdown_opt.cli.summary import amount, counted
 from lockdown_opt.problem.errors import listing
+from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.settings import RunRules
 from lockdown_opt.sird.score import evaluate
-
-DENSE_UP_TO = 500  # districts, for eigenvalues
 
 
 def print_description(instance: Instance) -> None:
@@ -43,30 +41,6 @@ def print_description(instance: Instance) -> None:
         say(f"{label}: cost {amount(outcome.objective)}, {outcome.deaths:,.1f} deaths{breaks}")
     for warning in _warnings(instance):
         say(f"Warning: {warning}")
-
-
-def spectral_radius(matrix: sparse.sparray) -> float:
-    """Of a non-negative matrix. It is the largest among its strongly connected parts."""
-    matrix = sparse.csr_array(matrix, copy=True)
-    matrix.eliminate_zeros()
-    _, part_of = connected_components(matrix, connection="strong")
-    radius = matrix.diagonal().max()
-    for part in np.flatnonzero(np.bincount(part_of) > 1):
-        members = np.flatnonzero(part_of == part)
-        radius = max(radius, _connected_radius(matrix[members][:, members]))
-    return float(radius)
-
-
-def _connected_radius(matrix: sparse.csr_array) -> float:
-    if matrix.shape[0] <= DENSE_UP_TO:
-        return np.linalg.eigvals(matrix.toarray()).real.max()
-    vector = np.ones(matrix.shape[0])
-    try:
-        return eigs(matrix, k=1, which="LR", v0=vector, tol=1e-5, maxiter=300, return_eigenvectors=False)[0].real
-    except ArpackNoConvergence:  # many eigenvalues are almost as large, so the power method comes close
-        for _ in range(1000):
-            vector = (matrix @ vector + vector) / vector.max()
-        return (matrix @ vector).sum() / vector.sum()
 
 
 def _facts(instance: Instance) -> Iterator[tuple[str, str]]:

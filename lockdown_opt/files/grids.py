@@ -125,7 +125,10 @@ def find_header(rows: Rows, wanted: Collection[str], source: str) -> int:
     filled = {number: count for number, row in enumerate(rows) if (count := sum(bool(cell.strip()) for cell in row))}
     if not filled:
         raise InputError(f"{source}: {EMPTY}")
-    usual = sorted(filled.values())[len(filled) // 2]
+    # In a short table, titles and notes can outnumber the rows of data.
+    several = [count for count in filled.values() if count > 1]
+    counts = sorted(several if len(several) > 1 else filled.values())
+    usual = counts[len(counts) // 2]
     # A matrix leaves its corner empty.
     full = [number for number, count in filled.items() if count + (not rows[number][0].strip()) >= usual]
     if best := _matches(rows, wanted):
@@ -137,8 +140,10 @@ def find_header(rows: Rows, wanted: Collection[str], source: str) -> int:
         return full[1]
     # A header that lacks one name must not be taken for a title.
     above = full[0] - 1
-    if full[0] not in worded and filled.get(above, 0) >= max(2, usual - 2):
-        return above
+    if full[0] not in worded and above in filled:
+        over_last_column = any(cell.strip() for cell in rows[above][usual - 1 :]) and not rows[above][0].strip()
+        if over_last_column or filled[above] >= max(2, usual - 2):
+            return above
     return full[0]
 
 

@@ -79,7 +79,9 @@ def read_tables(
         columns = [*layout.keys, *layout.numbers, *layout.texts]
         columns += _district_columns(values) if kind == "districts" else ["date"] * ("day" in columns)
         try:
-            table = read_table(path, columns, encoding=encoding, decimal=decimal, max_rows=layout.max_rows)
+            table = read_table(
+                path, columns, encoding=encoding, decimal=decimal, setting_prefix="network.", max_rows=layout.max_rows
+            )
             tables[kind] = _typed(table, kind, values)
         except InputError as error:
             problems += error.problems

@@ -45,14 +45,18 @@ def to_numbers(
     return pd.DataFrame(values, index=table.index, columns=names)
 
 
+def check_decimal(decimal: str | None, setting: str = "decimal") -> None:
+    if decimal not in (None, *_OTHER):
+        raise InputError(f"{setting}: is {decimal!r}; give '.' or ','")
+
+
 class NumberReader:
     """Reads columns of one table, and takes the decimal mark from what that table shows."""
 
     def __init__(self, table: pd.DataFrame, decimal: str | None = None, evidence: Collection[str] | None = None):
         """`evidence` names the columns whose numbers may show the mark; by default all do."""
-        if decimal not in (None, *_OTHER):
-            raise InputError(f"decimal: is {decimal!r}; give '.' or ','")
         self.table, self.decimal = table, decimal or table.attrs.get("decimal")
+        check_decimal(self.decimal)
         self.evidence = list(table.columns if evidence is None else evidence)
 
     def read(self, columns: list[str], counts: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -98,10 +102,11 @@ class NumberReader:
         if len(doubtful) == 1 and (mark := self._likely_mark(next(iter(doubtful)), texts, counts)):
             return mark
         seen, text = next(iter(doubtful.items()))
-        whole = text.replace(seen, "")
+        whole, prefix = text.replace(seen, ""), self.table.attrs.get("setting_prefix")
+        setting = f", or name the decimal mark with {prefix}decimal" if prefix else ""
         raise InputError(
             f"{self._where(columns, text)} is ambiguous: '{seen}' could separate thousands or decimals; "
-            f"write {whole} or {text}0, or name the decimal mark"
+            f"write {whole} or {text}0{setting}"
         )
 
     def _likely_mark(self, seen: str, texts: list[str], counts: bool) -> str | None:

@@ -148,6 +148,8 @@ def load_plan(path: str | Path, instance: Instance, tail: dict[str, float] | Non
         if summary.objective is None and file.name != SCHEDULE:
             raise InputError(f"{folder}: holds no plan, as its status is {summary.status}; give another result")
         file, shares = folder / SCHEDULE, summary.tail or {}
+    elif not (file.suffix or file.exists()):
+        raise InputError(f"{path}: is not a plan; give none, all, a result folder or a schedule file")
     return read_schedule(file, instance, shares | (tail or {}))
 
 

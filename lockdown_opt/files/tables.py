@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from lockdown_opt.files.dates import to_dates
-from lockdown_opt.files.grids import EMPTY, Grid, check_row_count, header_key, text_grid, workbook_grid
+from lockdown_opt.files.grids import EMPTY, SEPARATORS, Grid, check_row_count, header_key, text_grid, workbook_grid
 from lockdown_opt.files.ids import match_ids, restore_zeros
 from lockdown_opt.files.numbers import to_numbers
 from lockdown_opt.files.text import decode, read_bytes
 from lockdown_opt.problem.errors import InputError, listing, suggestion
 from lockdown_opt.problem.size import MAX_CONTACTS
+
+UNNAMED = "column {}"  # for a label column without a header, by its position
 
 __all__ = ["find_column", "match_ids", "read_table", "restore_zeros", "to_dates", "to_numbers"]
 
@@ -27,6 +29,7 @@ _PADDING = re.compile(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$")
 _PROTECTED = re.compile(r"""'('*(?:[=+\-@].*|\d+))|="([^"]*)\"""", re.DOTALL)
 _NOTE = re.compile(r"[#©*_`]|-{3}|\w+( \w+)?: |\S+( \S+){3}")
 _UNIT = re.compile(r"|\(\D*\)|\[\D*\]|in \D+|[-%€$£]")
+_NUMBER = re.compile(r"[-+\d.,eE% ]*\d[% ]*")
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "insgesamt", "zusammen", "gesamtergebnis"}
 
 
@@ -36,15 +39,18 @@ def read_table(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
+    setting_prefix: str = "",
     max_rows: int = MAX_CONTACTS,
 ) -> pd.DataFrame:
     """A CSV, TSV or xlsx file as trimmed text, with "" for empty cells. `book.xlsx#Name` selects a sheet.
 
     `columns` are names that the table may have. They help to find the sheet, the separator and the
     header, and a header that differs from one only in letter case or spacing takes its spelling. An
-    empty first header, as a matrix has, stays "". Titles, empty rows, totals and notes are left out.
+    empty first header, as a matrix has, stays "", and those right after it become "column 2" and so on.
+    Titles, empty rows, totals and notes are left out.
     The index holds the line numbers, and `attrs["source"]` the file's name. `encoding` is for files
-    that are neither Unicode nor Windows-1252, and `decimal` is kept for `to_numbers`.
+    that are neither Unicode nor Windows-1252, and `decimal` is kept for `to_numbers`. If the user can
+    state these two, `setting_prefix` lets messages say how: "--" for options, or a TOML section and a dot.
     """
     source, file, sheet = str(path), Path(path), None
     if not file.exists() and (parts := re.fullmatch(r"(.+\.xls[xm])#(.+)", source, re.IGNORECASE)):
@@ -56,10 +62,11 @@ def read_table(
     if data.startswith(b"PK\x03\x04"):
         grid = workbook_grid(data, source, sheet, columns, max_rows)
     else:
-        grid = text_grid(decode(data, source, encoding), source, columns, max_rows)
+        text = decode(data, source, encoding, setting_prefix and f"{setting_prefix}encoding")
+        grid = text_grid(text, source, columns, max_rows)
     table = _table(grid, source, columns)
     check_row_count(source, len(table), max_rows)
-    table.attrs = {"source": source, "separator": grid.separator, "decimal": decimal}
+    table.attrs = {"source": source, "separator": grid.separator, "decimal": decimal, "setting_prefix": setting_prefix}
     return table
 
 
@@ -81,20 +88,43 @@ def _table(grid: Grid, source: str, wanted: Collection[str]) -> pd.DataFrame:
     if not cells.size:
         raise InputError(f"{source}: {EMPTY}")
     rows = _data_rows(cells, filled, grid.lines)
+    _check_alignment(cells[0], filled[rows], grid.lines[0], grid.lines[rows], source)
     named = filled[0].copy()
-    named[0] |= filled[rows, 0].any()
-    # Cells beyond the header usually come from a decimal comma or an unquoted name, and shift the row.
-    last = np.flatnonzero(named)[-1]
-    if (overlong := filled[rows, last + 1 :].any(axis=1)).any():
-        raise InputError(
-            f"{source}, row {listing(grid.lines[rows[overlong]])}: has more cells than the header has names; "
-            "name every column, and put quotes around text or numbers that contain the separator"
-        )
+    # Statistics offices leave the corner above the ids and names empty.
+    for position in np.flatnonzero(filled[rows, : named.argmax()].any(axis=0)):
+        named[position], cells[0, position] = True, UNNAMED.format(position + 1) if position else ""
     spelling = {header_key(name): name for name in wanted}
     header = [name if name in wanted else spelling.get(header_key(name), name) for name in cells[0, named]]
     if repeated := [name for name, count in Counter(header).items() if count > 1]:
         raise InputError(f"{source}, row {grid.lines[0]}: the column {listing(repeated)} is repeated; rename one")
     return pd.DataFrame(cells[rows][:, named], index=grid.lines[rows], columns=header, dtype=object)
+
+
+def _check_alignment(header: np.ndarray, filled: np.ndarray, header_line: int, lines: np.ndarray, source: str) -> None:
+    """Refuse a header whose names do not stand above their values. `filled` has the rows of data."""
+    named, used = np.flatnonzero(header != ""), np.flatnonzero(filled.any(axis=0))
+    if not len(named):
+        return
+    first, last = named[0], named[-1]
+    overlong = filled[:, last + 1 :].any(axis=1)
+    joined = [name for name in header if any(mark in name for mark in SEPARATORS.replace(",", ""))]
+    if overlong.any() and joined:
+        raise InputError(
+            f"{source}, row {header_line}: the header has too few names, and {joined[0]!r:.60} looks like two; "
+            "separate all names in the same way as the values"
+        )
+    # Cells beyond the header usually come from a decimal comma or an unquoted name, and shift the row.
+    if overlong.any():
+        raise InputError(
+            f"{source}, row {listing(lines[overlong])}: has more cells than the header has names; "
+            "name every column, and put quotes around text or numbers that contain the separator"
+        )
+    gaps = [position for position in used if first < position < last and not header[position]]
+    if gaps and last not in used:
+        raise InputError(
+            f"{source}, row {header_line}: the column after '{header[named[named < gaps[0]][-1]]}' has no name, and "
+            f"'{header[last]}' has no values, so the names look shifted; remove the extra separator or name the column"
+        )
 
 
 def _trimmed(column: np.ndarray) -> np.ndarray:
@@ -121,7 +151,7 @@ def _data_rows(cells: np.ndarray, filled: np.ndarray, lines: np.ndarray) -> np.n
     rows = np.flatnonzero(keep)
     if counts[0] == 1:
         return rows
-    if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in cells[rows[0]]):
+    if len(rows) > 1 and _continues_header(cells[rows[0]], cells[rows[1]]):
         rows = rows[1:]
     rows = _without_notes(rows, cells, counts, lines)
     if len(rows) > 1 and (label := cells[rows[-1], 0]).casefold().rstrip(":") in _TOTALS:
@@ -129,12 +159,21 @@ def _data_rows(cells: np.ndarray, filled: np.ndarray, lines: np.ndarray) -> np.n
     return rows
 
 
+def _continues_header(row: np.ndarray, following: np.ndarray) -> bool:
+    """Units, or the names under a header of ids: words above numbers, with no label of their own."""
+    if all(_UNIT.fullmatch(cell) for cell in row):
+        return True
+    if row[0] or not following[0] or not all(row[2:]) or any(map(_NUMBER.fullmatch, row)):
+        return False
+    return sum(bool(cell and _NUMBER.fullmatch(below)) for cell, below in zip(row, following, strict=True)) > 1
+
+
 def _without_notes(rows: np.ndarray, cells: np.ndarray, counts: np.ndarray, lines: np.ndarray) -> np.ndarray:
     """Closing notes follow the last row with data. They begin like prose, and commas may split them."""
     end = len(rows)
     for position in range(len(rows) - 1, 0, -1):
         row = rows[position]
-        if any(re.fullmatch(r"[-+\d.,eE% ]*\d[% ]*", cell) for cell in cells[row, 1:]) or counts[row] > 3:
+        if any(_NUMBER.fullmatch(cell) for cell in cells[row, 1:]) or counts[row] > 3:
             break
         set_apart = lines[row] > lines[rows[position - 1]] + 1
         if _NOTE.match(cells[row, 0]) and counts[row] < counts[0] + set_apart:

@@ -25,6 +25,7 @@ _GARBLED = re.compile(
     r"\ufffd"
     r"|[^\W\d][‚ƒ„†‡ˆ‰‹“”•˜™›¡-¬¯-³¶¸-¿×÷][^\W\d]"  # a symbol inside a word
     r"|[a-zà-ÿ][ŠŒŽŸÀ-ÖØ-Þ]"  # a capital inside a word
+    r"|[A-Z][ŠŒŽŸ][a-z]"  # the same, after a word's first letter
     r"|[À-ÿ]{4}|[¡-ÿ][¡-¿]{2}|[¡-¿]{2}[¡-ÿ]"  # another script
     r"|[ÃÂ][\x80-¿ŒœŠšŸŽž–-›€]"  # UTF-8, in a file that mixes encodings
 )
@@ -48,15 +49,18 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     return data
 
 
-def decode(data: bytes, source: str, encoding: str | None = None) -> str:
-    """Text with plain line ends and composed accents. `encoding` is for files that are not Unicode."""
+def decode(data: bytes, source: str, encoding: str | None = None, setting: str = "") -> str:
+    """Text with plain line ends and composed accents.
+
+    `encoding` is for files that are not Unicode, and `setting` is where the user can state it.
+    """
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None) or _unmarked_utf16(data)
     try:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError:
         if marked:
             raise InputError(f"{source}: starts as {marked.upper()} but is damaged; save it again as UTF-8") from None
-        text = _decode_code_page(data, source, encoding)
+        text = _decode_code_page(data, source, encoding, setting)
     if "\0" in text:
         raise InputError(f"{source}: is not a text file; save it as UTF-8 text")
     if "\r" in text:
@@ -73,7 +77,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _decode_code_page(data: bytes, source: str, encoding: str | None) -> str:
+def _decode_code_page(data: bytes, source: str, encoding: str | None, setting: str) -> str:
     if encoding:
         try:
             return data.decode(encoding)
@@ -85,6 +89,7 @@ def _decode_code_page(data: bytes, source: str, encoding: str | None) -> str:
     if odd := _GARBLED.search(text):
         raise InputError(
             f"{source}, {_place(text, odd.start())} is in neither UTF-8 nor Windows-1252; save the file as UTF-8"
+            + (f", or name its encoding with {setting}, such as cp1250, cp850 or mac-roman" if setting else "")
         )
     first = re.search(r"[^\0-\x7f]", text)
     _log.warning(

@@ -3,18 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from lockdown_opt.networks import defaults
-from lockdown_opt.networks.cases import WEEK, Cases, check_reporting_rate, check_room
+from lockdown_opt.networks.cases import WEEK, Cases, check_reporting_rate, check_room, with_basis
 from lockdown_opt.networks.fit import Fit, Window
 from lockdown_opt.networks.forecasts import Score, simple_forecasts, weekly_scores
 from lockdown_opt.networks.mixing import rounded
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError, suggestion
+from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.settings import Scenario
 from lockdown_opt.problem.size import MAX_DAYS, MAX_SCENARIOS
@@ -47,6 +49,12 @@ class Calibration:
     def spread(self) -> float:
         """The standard deviation of log transmission."""
         return float(np.hypot(self.fit.sampling_error, self.drift or 0.0))
+
+    @cached_property
+    def reproduction_numbers(self) -> tuple[float, float]:
+        """Without measures: if all were susceptible, and on day 0."""
+        generation = self.instance.contact_matrix / self.instance.disease.recovery_rate
+        return spectral_radius(generation), spectral_radius(sparse.diags_array(self.fit.susceptible) @ generation)
 
     def scenarios(self, count: int) -> tuple[Scenario, ...]:
         """Equally likely scenarios: a Latin hypercube over transmission and the reporting rate."""
@@ -117,6 +125,7 @@ def calibrate(
         if end + 1 >= window and cases.new[end + 1 - window : end + 1].sum() >= FEWEST_CASES_FOR_DRIFT
     }
     fitted = instance.replace(
+        description=with_basis(instance.settings.description, reporting_rate, f"fitted to the {window} days to {day}"),
         districts=instance.districts.assign(**_shares(fit)),
         contacts=instance.contacts.assign(rate=lambda table: rounded(table["rate"].to_numpy() * fit.transmission)),
         recent_infections=cases.recent_infections(last, reporting_rate),

@@ -1,5 +1,6 @@
 """Reported cases by day and district, and the state of the epidemic that they imply."""
 
+import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -76,6 +77,13 @@ class Cases:
         totals = np.round(np.vstack([self.earlier, self.new]).cumsum(axis=0), 3)
         dates = pd.Index([self.date_of(row).isoformat() for row in range(-1, len(self.new))], name="date")
         return pd.DataFrame(totals if (totals % 1).any() else totals.astype(int), dates, self.ids).reset_index()
+
+
+def with_basis(description: str, reporting_rate: float, transmission: str) -> str:
+    """The description with what the instance rests on, so that it reaches the reader of a report."""
+    own = re.sub(r"Reported cases are taken to be \S+ of infections, and R0 is [^.]*\.", "", description).strip()
+    basis = f"Reported cases are taken to be {100 * reporting_rate:.3g}% of infections, and R0 is {transmission}."
+    return f"{own}{'.' * own[-1:].isalnum()} {basis}".strip()
 
 
 def check_reporting_rate(reporting_rate: float) -> None:

@@ -1,15 +1,18 @@
-"""The files that lie beside an imported instance: its reported cases and their reporting rate."""
+"""The files that lie beside an imported instance: its reported cases, their reporting rate, and its map."""
 
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+
+import pandas as pd
 
 from lockdown_opt.files import atomic, instances
+from lockdown_opt.files.geojson import cut_geojson
 from lockdown_opt.files.text import read_text
 from lockdown_opt.networks import defaults
 from lockdown_opt.networks.cases import Cases
-from lockdown_opt.problem.errors import InputError
+from lockdown_opt.networks.importer import Imported
+from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.problem.instance import Instance
 
 CASES = "reported_cases.csv"
@@ -31,6 +34,28 @@ def save_with(
     atomic.write_files({folder / name: content for name, content in extras.items()}, remove=[folder / UNMATCHED])
 
 
+def import_files(
+    imported: Imported, reporting_rate: float, geojson: Path | None, geojson_id: str | None
+) -> dict[str, str | bytes]:
+    """What `import` stores beside the instance. Districts without a boundary are added to its warnings."""
+    files, notes = case_files(imported.cases, reporting_rate), imported.notes
+    if notes.unmatched:
+        files[UNMATCHED] = atomic.csv_text(pd.DataFrame(notes.unmatched, columns=["file", "id"]))
+    if geojson is not None:
+        files[instances.GEOMETRY], missing = cut_geojson(geojson, imported.instance, geojson_id)
+        if missing:
+            notes.warnings.append(f"{geojson}: has no boundary for {listing(missing, 20)}")
+    return files
+
+
+def save_generated(folder: Path, files: Mapping[str, str]) -> None:
+    """Invented tables have the names of real ones, so only an identical file may be replaced."""
+    present = [name for name in files if (folder / name).is_file()]
+    other = [name for name in present if (folder / name).read_bytes() != files[name].encode()]
+    atomic.refuse_to_overwrite(folder, other, "run with these options")
+    atomic.write_files({folder / name: text for name, text in files.items()})
+
+
 def case_files(cases: Cases, reporting_rate: float) -> dict[str, str | bytes]:
     reporting = {"format": 1, "reporting_rate": reporting_rate}
     return {CASES: atomic.csv_text(cases.cumulative_table()), REPORTING: atomic.json_text(reporting)}
@@ -45,7 +70,3 @@ def stored_reporting_rate(folder: Path) -> float:
         return float(json.loads(text)["reporting_rate"])
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: holds no reporting_rate; pass --reporting-rate") from None
-
-
-def geojson_text(collection: Mapping[str, Any]) -> str:
-    return json.dumps(collection, ensure_ascii=False, separators=(",", ":")) + "\n"

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from lockdown_opt.files.numbers import check_decimal
 from lockdown_opt.networks import defaults
-from lockdown_opt.networks.cases import Cases, check_reporting_rate, check_room
+from lockdown_opt.networks.cases import Cases, check_reporting_rate, check_room, with_basis
 from lockdown_opt.networks.mixing import contact_table, mixing_matrix, rounded, share_outside
 from lockdown_opt.networks.raw.case_tables import cases_of, open_cases, read_entries
 from lockdown_opt.networks.raw.commuters import flow_matrix, open_commuters, read_flows
@@ -58,6 +59,8 @@ def import_tables(
     if len({Path(path).resolve() for path in commuters}) < len(commuters):
         problems.append("--commuters: a file is given twice, which would double its flows; give it once")
     notes, hints, tables = Notes(), hints or Hints(), []
+    with collecting(problems):
+        check_decimal(hints.decimal, "--decimal")
     files = [(open_districts, districts), *((open_commuters, path) for path in commuters), (open_cases, cases)]
     for opener, path in files:
         with collecting(problems):
@@ -86,17 +89,19 @@ def import_tables(
     day = day or reported.last
     recovery_rate = checked.disease.recovery_rate
     name = f"{'-'.join(regions).replace('*', '') or 'all'}-{day}".lower().replace(" ", "-")
+    labels = {"name": name, "description": with_basis("", reporting_rate, "assumed")}
     instance = Instance(
         region.assign(**_day_zero(reported, day, population, recovery_rate, reporting_rate, notes)),
         contact_table(reported.ids, r0 * recovery_rate * mixing_matrix(inside, population)),
         recent_infections=reported.recent_infections(reported.row(day), reporting_rate),
-        **{"name": name, **sections, "horizon": {**sections["horizon"], "start_date": day}},
+        **{**labels, **sections, "horizon": {**sections["horizon"], "start_date": day}},
     )
     return Imported(instance, reported, float(inside.sum()), notes)
 
 
 def read_cases(path: str | Path, instance: Instance, hints: Hints, notes: Notes) -> Cases:
     """A case table in any layout, for the districts of an instance."""
+    check_decimal(hints.decimal, "--decimal")
     table, directory = open_cases(path, hints, notes), Directory(instance.ids, instance.names)
     return cases_of(table, *read_entries(table, directory), directory, np.arange(len(instance.ids)))
 

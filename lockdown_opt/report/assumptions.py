@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.settings import Capacity, RunRules
 from lockdown_opt.report import words
@@ -53,13 +54,13 @@ def facts(instance: Instance) -> Iterator[tuple[str, list[str]]]:
     start = f"On {calendar.day(0)}, {words.number(infected)} are infected and {words.number(round(immune))} immune."
     yield "People", [f"{words.number(people.sum())} in {words.counted(len(people), 'district')}.", start]
 
-    contacts = instance.contact_matrix.sum(axis=1) @ people / people.sum() / disease.recovery_rate
+    r0 = spectral_radius(instance.contact_matrix) / disease.recovery_rate
     yield (
         "Disease",
         [
             f"An infection lasts {words.number(1 / disease.recovery_rate)} days on average, and "
             f"{words.percent(disease.fatality)} of infections end in death.",
-            f"With no measures and no immunity, one case causes {contacts:,.2f} more on average.",
+            f"With no measures and no immunity, one case causes {r0:,.2f} more on average (R0).",
         ],
     )
     every = "every day" if horizon.decision_interval == 1 else f"every {horizon.decision_interval} days"

@@ -1,9 +1,4 @@
-import numpy as np
-import pytest
-from scipy import sparse
-
 import lockdown_opt as lo
-from lockdown_opt.cli import description
 from tests.cli.running import run
 from tests.files.stored import INSTANCE
 from tests.problem.towns import towns
@@ -37,12 +32,3 @@ def test_an_invalid_instance_gives_exit_code_2_and_its_problems(capsys, tmp_path
     code, out, err = run(capsys, "check", tmp_path)
     assert (code, out) == (2, "")
     assert err.startswith("Error: 6 problems:\n- ")
-
-
-@pytest.mark.parametrize("density", [0.02, 0.2])
-def test_the_sparse_spectral_radius_agrees_with_the_dense_one(monkeypatch, density):
-    monkeypatch.setattr(description, "DENSE_UP_TO", 5)
-    rng = np.random.default_rng(0)
-    matrix = rng.random((80, 80)) * (rng.random((80, 80)) < density)
-    expected = np.abs(np.linalg.eigvals(matrix)).max()
-    assert description.spectral_radius(sparse.csr_array(matrix)) == pytest.approx(expected, rel=1e-4)

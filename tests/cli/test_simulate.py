@@ -44,3 +44,9 @@ def test_a_plan_that_does_not_fit_is_bad_input(capsys, flags, message):
     code, _, err = run(capsys, "simulate", "nrw4-essen", *flags)
     assert code == 2
     assert message in err
+
+
+def test_a_misspelt_plan_lists_what_a_plan_can_be(capsys):
+    code, _, err = run(capsys, "simulate", "nrw4-essen", "--plan", "nothing")
+    assert code == 2
+    assert "give none, all, a result folder or a schedule file" in err

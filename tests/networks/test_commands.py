@@ -2,6 +2,8 @@
 
 import json
 import shlex
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -106,3 +108,18 @@ def test_the_german_wave_of_october_2020_is_forecast_better_than_naively(referen
     assert run("calibrate nrw") == 0
     later = json.loads(Path("nrw-calibrated/calibration.json").read_text())["later"]
     assert len(later) == 2 and all(week["errors"]["model"] < week["errors"]["naive"] for week in later)
+
+
+def test_the_description_states_the_latest_reporting_rate_however_it_is_written():
+    assert run(f"{IMPORT} --reporting-rate 1/4 --out land") == 0
+    assert lo.load("land").settings.description.endswith("25% of infections, and R0 is assumed.")
+    assert run("calibrate land --reporting-rate 40% --out fit") == 0
+    expected = "Reported cases are taken to be 40% of infections, and R0 is fitted to the 14 days to 2020-10-15."
+    assert lo.load("fit").settings.description == expected
+    assert run("calibrate land --reporting-rate 1/0") == 2
+
+
+def test_importing_a_map_does_not_load_matplotlib():
+    arguments = shlex.split(f"{IMPORT} --geojson raw/districts.geojson")
+    script = f"import sys, lockdown_opt.cli as cli; sys.exit(cli.main({arguments}) or 'matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=False).returncode == 0

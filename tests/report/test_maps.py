@@ -4,8 +4,8 @@ import pytest
 from matplotlib.colors import to_rgb
 
 from lockdown_opt import InputError, Plan, load, simulate
+from lockdown_opt.files.geojson import read_boundaries, signed_area
 from lockdown_opt.report.maps.geography import geography_of
-from lockdown_opt.report.maps.geojson import read_boundaries, signed_area
 from lockdown_opt.report.maps.shading import infection_shading, measure_shading, telling_rows
 from tests.report.samples import IDS, NAMES, square, staged, towns, write_geojson
 

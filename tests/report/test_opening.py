@@ -86,7 +86,8 @@ def test_the_scorecard_is_summed_up_within_each_model():
     )
     text = verdict(completed("scorecard", scorecard))
     assert text.endswith(
-        "200 deaths (20% to 50% of each model's deaths with no measures), and breaks a limit in Fatigue."
+        "leaves 20% to 50% of the deaths that each expects with no measures (at worst 200), "
+        "and breaks a limit in Fatigue."
     )
 
 

@@ -22,8 +22,7 @@ def calibrate(
         typer.Option("--out", "-o", metavar="DIR", help="The fitted instance.", show_default="INSTANCE-calibrated"),
     ] = None,
     reporting_rate: Annotated[
-        float | None,
-        typer.Option(metavar="SHARE", help="Of infections, that are reported.", show_default="as in import, or 1/3"),
+        float | None, shared.share("The share of infections that are reported.", "as in import, or 1/3")
     ] = None,
     window: Annotated[int, typer.Option(metavar="DAYS", help="The days to fit, up to day 0.")] = defaults.WINDOW_DAYS,
     date: Annotated[
@@ -33,14 +32,15 @@ def calibrate(
         int, typer.Option(metavar="DAYS", help="The later days on which to test the fit.")
     ] = defaults.FORECAST_DAYS,
     in_force: Annotated[
-        list[str] | None, typer.Option(metavar="MEASURE", help="It applied everywhere in the window. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="MEASURE", help="A measure that applied everywhere in the window. Repeatable."),
     ] = None,
     scenarios: Annotated[
         int | None, typer.Option(metavar="N", help="Put N scenarios into the instance, so that solve plans robustly.")
     ] = None,
     reporting_range: Annotated[
         tuple[float, float] | None,
-        typer.Option(metavar="LOW HIGH", help="Of the scenarios' reporting rates.", show_default="÷ 1.5 to × 1.5"),
+        typer.Option(metavar="LOW HIGH", help="The scenarios' reporting rates.", show_default="÷ 1.5 to × 1.5"),
     ] = None,
     cases: Annotated[
         str | None, typer.Option(metavar="FILE", help="Reported cases.", show_default="those that import stored")
@@ -55,11 +55,12 @@ def calibrate(
     """Fit transmission and the state on day 0 to reported cases, and test the fit on later days."""
     import shlex
 
-    from lockdown_opt.cli import calibration as results
     from lockdown_opt.cli import display
+    from lockdown_opt.cli.calibration import print_calibration
     from lockdown_opt.files import atomic, instances
     from lockdown_opt.networks import calibrate as fitting
     from lockdown_opt.networks import folders
+    from lockdown_opt.networks.calibration_files import calibration_files
     from lockdown_opt.networks.importer import read_cases
     from lockdown_opt.networks.raw.reading import Hints, Notes
 
@@ -99,12 +100,12 @@ def calibrate(
         )
     drawn = calibration.scenarios(defaults.SCENARIOS if scenarios is None else scenarios)
     fitted = calibration.instance.replace(scenarios=drawn) if scenarios else calibration.instance
-    extras = folders.case_files(reported, calibration.reporting_rate) | results.calibration_files(calibration, drawn)
+    extras = folders.case_files(reported, calibration.reporting_rate) | calibration_files(calibration, drawn)
     if (geometry := instances.read_geometry(source)) is not None:
         extras[instances.GEOMETRY] = geometry
     folders.save_with(fitted, folder, extras, filter(None, [cases]))
 
-    results.print_calibration(calibration)
+    print_calibration(calibration)
     place = "the instance and scenarios.toml" if scenarios else "scenarios.toml"
     display.say(f"\nWritten to {folder}, with the fit in calibration.png and {len(drawn)} scenarios in {place}")
     display.say(f"Next: lockdown-opt solve {shlex.quote(str(folder))}")

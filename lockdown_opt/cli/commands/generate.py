@@ -19,7 +19,7 @@ def generate(
     seed: options.Seed = 0,
     r0: network_options.R0 = defaults.R0,
     prevalence: Annotated[
-        float, typer.Option(metavar="SHARE", help="Of all people, who are infected on day 0.")
+        float, network_options.share("The share of all people who are infected on day 0.")
     ] = defaults.PREVALENCE,
     planned_days: network_options.PlannedDays = None,
     total_days: network_options.TotalDays = None,
@@ -27,29 +27,28 @@ def generate(
     raw: Annotated[
         bool, typer.Option("--raw", help="Write tables of districts, commuters and cases for import instead.")
     ] = False,
-    out: options.Out = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="DIR", help="The folder to write to.", show_default="syntheticN"),
+    ] = None,
 ) -> None:
     """Invent a country of any size, with gravity commuting. The same seed gives the same country."""
     import shlex
 
     from lockdown_opt.cli.display import say
     from lockdown_opt.files import atomic
+    from lockdown_opt.files.geojson import geojson_text
     from lockdown_opt.files.instances import GEOMETRY
     from lockdown_opt.networks import folders
     from lockdown_opt.networks import generate as synthetic
 
     folder = out or Path(f"synthetic{districts}{'-raw' * raw}")
     atomic.check_writable(folder)
-    files = {GEOMETRY: folders.geojson_text(synthetic.synthetic_country(districts, contacts, seed).boundaries())}
+    files = {GEOMETRY: geojson_text(synthetic.synthetic_country(districts, contacts, seed).boundaries())}
     if raw:
         tables = synthetic.raw_tables(districts, contacts, seed, r0=r0, prevalence=prevalence)
         files |= {f"{name}.csv": atomic.csv_text(table) for name, table in tables.items()}
-        # These names are also those of real tables, so only an identical file may be replaced.
-        other = [
-            n for n, text in files.items() if (folder / n).is_file() and (folder / n).read_bytes() != text.encode()
-        ]
-        atomic.refuse_to_overwrite(folder, other, "run with these options")
-        atomic.write_files({folder / name: text for name, text in files.items()})
+        folders.save_generated(folder, files)
         given = " ".join(f"--{name} {shlex.quote(str(folder / name) + '.csv')}" for name in tables)
         say(f"Synthetic tables for {districts:,} districts written to {folder}")
         say(f"Next: lockdown-opt import {given} --date {synthetic.RAW_DAY_ZERO}")

@@ -38,11 +38,13 @@ def import_(
     ] = None,
     geojson: Annotated[Path | None, typer.Option(metavar="FILE", help="Boundaries, for the report's map.")] = None,
     reporting_rate: Annotated[
-        float, typer.Option(metavar="SHARE", help="Of infections, that are reported.", show_default="1/3")
+        float, shared.share("The share of infections that are reported.", "1/3")
     ] = defaults.REPORTING_RATE,
     r0: shared.R0 = defaults.R0,
-    recovery_rate: Annotated[float, typer.Option(metavar="RATE", help="Per day.")] = defaults.RECOVERY_RATE,
-    fatality: Annotated[float, typer.Option(metavar="SHARE", help="Of infections.")] = defaults.FATALITY,
+    recovery_rate: Annotated[
+        float, typer.Option(metavar="RATE", help="The share of infections that end each day.")
+    ] = defaults.RECOVERY_RATE,
+    fatality: Annotated[float, shared.share("The share of infections that end in death.")] = defaults.FATALITY,
     planned_days: shared.PlannedDays = None,
     total_days: shared.TotalDays = None,
     decision_interval: shared.DecisionInterval = defaults.DECISION_INTERVAL,
@@ -73,15 +75,10 @@ def import_(
     import re
     import shlex
 
-    import pandas as pd
-
     from lockdown_opt.cli.display import note, say
-    from lockdown_opt.files import atomic
-    from lockdown_opt.files.instances import GEOMETRY
     from lockdown_opt.networks import folders
     from lockdown_opt.networks.importer import import_tables
     from lockdown_opt.networks.raw.reading import Hints
-    from lockdown_opt.problem.errors import listing
 
     hints = Hints(
         id_column=id_column,
@@ -112,16 +109,7 @@ def import_(
         settings=defaults.starting_settings(planned_days, total_days, decision_interval, recovery_rate, fatality),
     )
     instance, notes = imported.instance, imported.notes
-    extras = folders.case_files(imported.cases, reporting_rate)
-    if notes.unmatched:
-        extras[folders.UNMATCHED] = atomic.csv_text(pd.DataFrame(notes.unmatched, columns=["file", "id"]))
-    if geojson is not None:
-        from lockdown_opt.cli.boundaries import cut_geojson
-
-        collection, missing = cut_geojson(geojson, instance, geojson_id)
-        extras[GEOMETRY] = folders.geojson_text(collection)
-        if missing:
-            notes.warnings.append(f"{geojson}: has no boundary for {listing(missing, 20)}")
+    extras = folders.import_files(imported, reporting_rate, geojson, geojson_id)
     folder = out or Path(re.sub(r"[^\w-]+", "-", instance.name).strip("-")[:100])
     folders.save_with(instance, folder, extras, [districts, *commuters, cases, *filter(None, [geojson])])
 
@@ -130,7 +118,8 @@ def import_(
     people, infected = instance.population.sum(), instance.population @ instance.course.infected[0]
     say(f"{instance.name}: {len(instance.ids):,} districts, {people:,.0f} people", style="bold")
     say(f"{imported.commuters:,.0f} commuters between them.")
-    say(f"{infected:,.0f} infected on {instance.horizon.start_date}, if {reporting_rate:.0%} are reported.")
+    day = instance.horizon.start_date
+    say(f"{infected:,.0f} infected on {day}, if {reporting_rate:.0%} of infections are reported.")
     say(f"Assumed: R0 = {r0:g}, which calibrate fits, and the measures and costs in instance.toml.")
     say(f"Written to {folder}" + f" ({folders.UNMATCHED} lists the ids that were left out)" * bool(notes.unmatched))
     say(f"Next: lockdown-opt calibrate {shlex.quote(str(folder))}")

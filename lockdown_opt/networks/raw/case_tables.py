@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.files.dates import parse_date
+from lockdown_opt.files.dates import is_date
 from lockdown_opt.files.tables import to_dates
 from lockdown_opt.networks.cases import Cases
 from lockdown_opt.networks.raw.case_counts import daily_cases
@@ -18,7 +18,10 @@ from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.problem.size import MAX_CELLS, MAX_DAYS
 
 DATE_WORDS = ("date", "meldedatum", "datum", "day", "tag")
-CASE_WORDS = ("new_cases", "cases", "anzahlfall", "fälle", "faelle", "fallzahl", "confirmed", "count", "anzahl")
+CASE_WORDS = (
+    *("new_cases", "cases", "anzahlfall", "fälle", "faelle", "fallzahl", "confirmed"),
+    *("infections", "infektionen", "count", "anzahl"),
+)
 
 
 def open_cases(path: str | Path, hints: Hints, notes: Notes) -> RawTable:
@@ -31,8 +34,9 @@ def read_entries(table: RawTable, directory: Directory) -> tuple[pd.DataFrame, b
     if not table.hints.cases_column:
         if directory.heads_columns(table):
             return _from_district_columns(table, directory), None
-        if len(dates := list(filter(_is_date, table.columns))) > 1:
+        if len(dates := list(filter(is_date, table.columns))) > 1:
             return _from_date_columns(table, directory, dates), None
+        directory.refuse_foreign_header(table)
     return _from_rows(table, directory)
 
 
@@ -59,15 +63,11 @@ def cases_of(table: RawTable, entries: pd.DataFrame, stated: bool | None, direct
     return daily_cases(table, counts, stated)
 
 
-def _is_date(text: str) -> bool:
-    return bool(parse_date(text) or parse_date(text, day_first=False))
-
-
 def _dates(table: RawTable, candidates: list[str]) -> tuple[str, pd.Series]:
     """The date column and its dates. Rows of totals go."""
     column = table.hinted("date_column")
     if column is None:
-        dated = [name for name in candidates if table.cells[name].head(50).map(_is_date).mean() > 0.5]
+        dated = [name for name in candidates if table.cells[name].head(50).map(is_date).mean() > 0.5]
         named = [name for name in table.named(DATE_WORDS) if name in candidates]
         column = table.only([name for name in named if name in dated] or dated or named, "date_column")
     table.cells = table.cells[~is_total(table.cells[column])]

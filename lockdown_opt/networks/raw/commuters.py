@@ -28,6 +28,8 @@ def read_flows(table: RawTable, directory: Directory) -> pd.DataFrame:
     hints = table.hints
     named = hints.origin_column or hints.destination_column or hints.count_column
     is_matrix = directory.heads_columns(table) or (hints.matrix_rows and not named and len(table.columns) > 3)
+    if not (is_matrix or named):
+        directory.refuse_foreign_header(table)
     flows = _from_matrix(table, directory) if is_matrix else _from_rows(table, directory)
     if not is_matrix and flows["people"].isna().all():
         raise InputError(f"{table.source}: the counts are all empty; fill them in, or name another --count-column")
@@ -65,7 +67,7 @@ def _from_rows(table: RawTable, directory: Directory) -> pd.DataFrame:
         best = directory.best_columns(table, [column for column in table.columns if column not in taken])
         in_order = sorted(best[: len(unnamed)], key=table.columns.index)
         ends |= {hint: table.only(in_order[place : place + 1], hint) for place, hint in enumerate(unnamed)}
-    origin, destination = ends.values()
+    origin, destination = map(str, ends.values())
     count = table.count_column("count_column", COUNT_WORDS, ends.values())
     if len({origin, destination, count}) < 3:
         raise InputError(
@@ -73,6 +75,8 @@ def _from_rows(table: RawTable, directory: Directory) -> pd.DataFrame:
             "name them with --origin-column, --destination-column and --count-column"
         )
     table.say(f"one row for each pair, from '{origin}' to '{destination}', counted in '{count}'")
+    for grouped, other in ((origin, destination), (destination, origin)):
+        _fill_blocks(table, grouped, other)
     cells, people = table.cells, table.counts([count])[:, 0]
     directory.report_strangers(table, pd.concat([cells[origin], cells[destination]]))
     if (empty := np.isnan(people)).any():
@@ -81,12 +85,26 @@ def _from_rows(table: RawTable, directory: Directory) -> pd.DataFrame:
     return pd.DataFrame({"origin": origins, "destination": destinations, "people": people}, cells.index)
 
 
+def _fill_blocks(table: RawTable, grouped: str, other: str) -> None:
+    """Offices and pivot tables name a district once, in or above the first row of its block."""
+    labels = table.cells[grouped]
+    given = labels != ""
+    if given.iloc[0] and labels[given].is_unique and given.mean() < 0.5:
+        table.say(f"an empty '{grouped}' is taken to be the one above it")
+        headings = given & (table.cells[other] == "")
+        table.cells[grouped] = labels.mask(~given).ffill()
+        table.cells = table.cells[~headings]
+
+
 def _from_matrix(table: RawTable, directory: Directory) -> pd.DataFrame:
     heads = directory.find(table.columns)
     others = [column for column, head in zip(table.columns, heads, strict=True) if head == UNKNOWN]
     corner = next(iter(directory.best_columns(table, others[:3])), None)
     if corner is None:
-        raise InputError(f"{table.source}: its rows have no district ids; put them in the first column")
+        raise InputError(
+            f"{table.source}: has district ids in its first row, but none in its first column; label the rows of a "
+            "matrix, or add the header origin,destination,commuters to a list of pairs"
+        )
     directory.report_strangers(table, [*table.cells[corner], *filter(table.holds_numbers, set(others) - {corner})])
     first_word = re.split(r"[\W_]+", corner.casefold())[0]
     rows_are = table.hints.matrix_rows or ("destination" if first_word in DESTINATION_WORDS else "origin")

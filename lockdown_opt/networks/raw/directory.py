@@ -22,18 +22,27 @@ class Directory:
         self._by_name = by_name[~by_name.index.duplicated(keep=False) & (by_name.index != "")]
 
     def find(self, labels: Iterable[str]) -> Ints:
-        """The position of each label's district: by id, by name, or by a leading id as in "05113 Essen"."""
+        """The position of each label's district: by id, by name, or by a leading id as in "05113 Essen".
+
+        R writes a header such as 05113 as X05113.
+        """
         codes, found = pd.factorize(np.asarray(labels, dtype=object))
         texts = pd.Series(found, dtype=object)
         by_id = self.ids.get_indexer(match_ids(texts, self.ids))
         by_name = self._by_name.reindex(match_ids(texts, self._by_name.index), fill_value=UNKNOWN).to_numpy()
-        leading = texts.str.extract(r"^(\d+)\s+[^\W\d]", expand=False).fillna("")
+        leading = texts.str.extract(r"^(?:X(?=\d{4,}$)|(?=\d+\s+[^\W\d]))(\d+)", expand=False).fillna("")
         by_leading = self.ids.get_indexer(match_ids(leading, self.ids))
         return np.select([by_id != UNKNOWN, by_name != UNKNOWN], [by_id, by_name], by_leading)[codes]
 
     def heads_columns(self, table: RawTable) -> bool:
         """Whether the table has a column for each district."""
         return int((self.find(table.columns) != UNKNOWN).sum()) >= min(2, len(self.ids))
+
+    def refuse_foreign_header(self, table: RawTable) -> None:
+        """A table with a column for each district, of which none is ours, must not be taken for another layout."""
+        codes = [column for column in table.columns if column.isdecimal()]
+        if len(codes) > 2 and 2 * len(codes) > len(table.columns) and (self.find(codes) == UNKNOWN).all():
+            self.report_strangers(table, codes)
 
     def best_columns(self, table: RawTable, columns: Iterable[str]) -> list[str]:
         """Those of the columns that name districts, with the one that does so in most rows first."""

@@ -1,5 +1,6 @@
 """The district table, and the choice of a region in it."""
 
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -7,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lockdown_opt.files.grids import header_key
-from lockdown_opt.files.tables import find_column, restore_zeros, to_numbers
+from lockdown_opt.files.tables import UNNAMED, find_column, restore_zeros, to_numbers
 from lockdown_opt.networks.raw.reading import Hints, Notes, RawTable, is_total
-from lockdown_opt.problem.arrays import Bools
+from lockdown_opt.problem.arrays import Bools, Floats
 from lockdown_opt.problem.errors import InputError, listing, suggestion
 from lockdown_opt.problem.size import MAX_DISTRICTS
 
@@ -17,9 +18,13 @@ FIVE_DIGIT_IDS = ("ags", "kreisschlüssel", "kreiskennziffer", "idlandkreis", "f
 ID_WORDS = ("id", *FIVE_DIGIT_IDS, "district_id", "code", "schlüssel", "schluessel", "kennziffer", "rs", "geoid")
 NAME_WORDS = ("name", "district_name", "kreisname", "bezeichnung", "gen")
 PLACE_WORDS = ("district", "county", "kreis", "landkreis", "region")  # these may head ids or names, or be data
-POPULATION_WORDS = ("population", "einwohner", "einwohnerzahl", "bevölkerung", "bevoelkerung", "inhabitants", "ewz")
+POPULATION_WORDS = (
+    *("population", "einwohner", "einwohnerzahl", "bevölkerung", "bevoelkerung"),
+    *("inhabitants", "residents", "pop", "ewz"),
+)
 STATE_WORDS = ("state", "bundesland", "land", "province")
 COORDINATES = {"lat": ("lat", "latitude", "breite", "breitengrad"), "lon": ("lon", "lng", "long", "longitude", "länge")}
+_IN_THOUSANDS = re.compile(r"(in|\(|\[) ?(1[ .,]?000s?|thousands?|tausend|tsd)\b", re.IGNORECASE)
 _RESERVED = ("", "id", "name", "population", "state", "lat", "lon", "infected", "susceptible")
 
 
@@ -31,14 +36,14 @@ def open_districts(path: str | Path, hints: Hints, notes: Notes) -> RawTable:
 def read_districts(table: RawTable, labels_elsewhere: Iterable[str]) -> pd.DataFrame:
     """The columns id, name, population, state, lat and lon as far as they are found, and all others as they are."""
     found = _find_columns(table)
-    table.say(", ".join(f"{role} from '{column}'" for role, column in found.items()))
+    table.say(", ".join(f"{role} from '{column or UNNAMED.format(1)}'" for role, column in found.items()))
     _drop_totals(table, found)
     cells = table.cells
     if len(cells) > MAX_DISTRICTS:
         raise InputError(f"{table.source}: has {len(cells):,} districts, and the limit is {MAX_DISTRICTS:,}; use fewer")
     ids = _with_zeros(table, found["id"], labels_elsewhere)
     districts = pd.DataFrame({"id": ids, "name": cells[found["name"]] if "name" in found else ids})
-    districts["population"] = table.counts([found["population"]])[:, 0]
+    districts["population"] = _population(table, found["population"])
     if "state" in found:
         districts["state"] = cells[found["state"]]
     for role in COORDINATES:
@@ -107,10 +112,19 @@ def _find_columns(table: RawTable) -> dict[str, str]:
     if "population" not in found:
         found["population"] = table.count_column("population_column", POPULATION_WORDS, found.values())
     if "name" not in found:
-        named = [*table.named(NAME_WORDS, found.values()), *exactly(PLACE_WORDS)]
+        named = [*table.named(NAME_WORDS, found.values()), *exactly([*PLACE_WORDS, UNNAMED.format(2)])]
+        places = table.named(PLACE_WORDS, found.values())
+        named += [column for column in places if not cells[column].str.contains(r"\d").any()]
         if varied := [column for column in named if 2 * cells[column].nunique() > len(cells)]:
             found["name"] = varied[0]
     return {role: found[role] for role in _RESERVED if role in found}
+
+
+def _population(table: RawTable, column: str) -> Floats:
+    if not _IN_THOUSANDS.search(column):
+        return table.counts([column])[:, 0]
+    table.say(f"'{column}' is in thousands")
+    return (1000 * to_numbers(table.cells, [column]).to_numpy()[:, 0]).round()
 
 
 def _drop_totals(table: RawTable, found: dict[str, str]) -> None:

@@ -1,5 +1,6 @@
 """What the readers share: the user's hints, finding columns, and the record of guesses and repairs."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -16,6 +17,13 @@ from lockdown_opt.problem.errors import InputError, listing
 
 TOTALS = ("total", "sum", "all", "summe", "gesamt", "insgesamt", "zusammen")
 WITHHELD = ("*", "x", "X", "/", "...", "…")  # how statistics offices mark a count that they keep back
+# Headers that contain a word such as "cases" or "population", but head something else. They apply to `header_key`.
+_OTHER_FIGURE = re.compile(
+    r"death|dead|fatal|todes|verstorben|recover|genesen|hospital|intensiv"
+    r"|inciden|inzidenz|density|dichte|(per|pro|je|/)(100|km|qkm|sq|mil|capita)|percent|prozent|anteil|share|%"
+    r"|^countr?y(name)?$"
+)
+_YEAR_OR_DATE = re.compile(r"(19|20)\d\d|\d\d?\.\d\d?\.(\d\d){1,2}")
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class RawTable:
 
     def __init__(self, path: str | Path, usual_columns: Iterable[str | None], hints: Hints, notes: Notes) -> None:
         columns = [name for name in usual_columns if name]
-        self.cells = read_table(path, columns, encoding=hints.encoding, decimal=hints.decimal)
+        self.cells = read_table(path, columns, encoding=hints.encoding, decimal=hints.decimal, setting_prefix="--")
         self.source, self.hints, self.notes = str(path), hints, notes
         if self.cells.empty:
             raise InputError(f"{path}: has a header but no rows; add the data")
@@ -82,9 +90,17 @@ class RawTable:
         """By the option, by its name, or as the only other column of numbers."""
         if column := self.hinted(hint):
             return column
-        others = [column for column in self.columns if column not in taken]
-        named = self.named(words, taken)
-        return self.only(named if len(named) == 1 else list(filter(self.holds_numbers, named or others)), hint)
+        unsuitable = [column for column in self.columns if _OTHER_FIGURE.search(header_key(column))]
+        others = [column for column in self.columns if column not in (*taken, *unsuitable)]
+        named = self.named(words, (*taken, *unsuitable))
+        found = named if len(named) == 1 else list(filter(self.holds_numbers, named or others))
+        overall = [column for column in found if named and is_total(pd.Series(re.split(r"[\W_]+", column))).any()]
+        column = self.only(overall if len(overall) == 1 else found, hint)
+        if re.fullmatch(r"\d[\d.,'’\s]*", column) and not _YEAR_OR_DATE.fullmatch(column):
+            raise InputError(
+                f"{self.source}: its first row ({listing(self.columns)}) is data; put a header row above it"
+            )
+        return column
 
     def only(self, candidates: Sequence[str], hint: str) -> str:
         if len(candidates) == 1:

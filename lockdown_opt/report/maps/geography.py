@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from lockdown_opt.files.geojson import Boundaries, read_boundaries, signed_area
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.report import words
-from lockdown_opt.report.maps.geojson import Boundaries, read_boundaries, signed_area
 
 # The longer side. Boundaries snap to whole units, which bounds the page's size and keeps shared borders shared.
 CANVAS = 1400

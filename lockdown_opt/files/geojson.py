@@ -1,9 +1,9 @@
-"""The user's boundaries, matched to the districts."""
+"""The user's boundaries, matched to the districts, and the map that is stored with an instance."""
 
 import json
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -149,3 +149,32 @@ def _positions(ring: list[Any]) -> Floats:
 def signed_area(ring: Floats) -> float:
     x, y = (ring - ring[0]).T
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+
+
+def cut_geojson(path: Path, instance: Instance, id_property: str | None) -> tuple[str, list[str]]:
+    """A map with one feature for each district and the file's credit; and the districts that it has none for."""
+    boundaries = read_boundaries(path, instance, id_property)
+    shapes = dict(zip(instance.ids, boundaries.rings, strict=True))
+    features = [
+        {"type": "Feature", "properties": {"id": district}, "geometry": _geometry(rings)}
+        for district, rings in shapes.items()
+        if rings
+    ]
+    credit = {"attribution": boundaries.attribution} if boundaries.attribution else {}
+    missing = [district for district, rings in shapes.items() if not rings]
+    return geojson_text({"type": "FeatureCollection", **credit, "features": features}), missing
+
+
+def _geometry(rings: list[Floats]) -> dict[str, Any]:
+    polygons: list[list[Any]] = []
+    for ring in (ring for ring in rings if len(ring) > 1):
+        if signed_area(ring) > 0 or not polygons:
+            polygons.append([])
+        polygons[-1].append(ring.tolist())  # holes run clockwise, and follow their outer ring
+    if not polygons:
+        return {"type": "Point", "coordinates": rings[0][0].tolist()}
+    return {"type": "MultiPolygon", "coordinates": polygons}
+
+
+def geojson_text(collection: Mapping[str, Any]) -> str:
+    return json.dumps(collection, ensure_ascii=False, separators=(",", ":")) + "\n"
