@@ -10,9 +10,11 @@ from threadpoolctl import threadpool_limits
 
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.sird.compiled import when_compiling
-from lockdown_opt.sird.intervals import tighten, widest_bounds
+from lockdown_opt.sird.intervals import StateBounds, tighten
 from lockdown_opt.solvers.auto.descent import Descent
 from lockdown_opt.solvers.auto.model import ROUND_EFFORT, Model
+from lockdown_opt.solvers.auto.penalty import measure_rows
+from lockdown_opt.solvers.auto.runs import cheapest_runs, keeps_runs
 from lockdown_opt.solvers.auto.search import Search
 from lockdown_opt.solvers.auto.tree import Tree
 from lockdown_opt.solvers.tracker import Tracker
@@ -53,13 +55,17 @@ def _prepare(tracker: Tracker) -> Model:
 
 
 def _load_kernels(search: Search) -> None:
-    """Call each large kernel with no work, so that compiling comes before the clock starts."""
+    """Call each kernel with no work, so that compiling comes before the clock starts."""
     model, annealer = search.model, search.annealer
     annealer.go_to(annealer.walk.level, annealer.walk.shares)
     annealer.anneal(0.0, 0.0, 0.0)
     Descent(model, search.menu, None, np.ones(search.menu.cost.shape), None).advance(0)
-    bounds = widest_bounds(model.instance)
-    tighten(model.dynamics, np.zeros((2, model.scenarios, 0, len(model.dynamics.own))), bounds)
+    no_days = np.zeros((2, model.scenarios, 0, len(model.dynamics.own)))
+    tighten(model.dynamics, no_days, StateBounds(no_days, no_days, no_days))
+    measure_rows(model.rows, annealer.path.infected, annealer.path.new, 0.0, annealer.multipliers)
+    keeps_runs(model.runs, 0, model.fallback[0], 0)
+    if model.runs.binding.any():
+        cheapest_runs(model.runs, 0, 0, np.zeros((model.periods, 2)), np.zeros(model.periods, np.int64))
 
 
 def _work(tracker: Tracker, search: Search, tree: Tree) -> None:

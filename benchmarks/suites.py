@@ -1,0 +1,85 @@
+"""What is measured: the targets of the default method, all solvers side by side, and growth with size."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+import lockdown_opt as lo
+from benchmarks.runs import SOLVERS, Run, find_instance, run
+from lockdown_opt.networks.generate import generate
+from lockdown_opt.sird.intervals import tighten, widest_bounds
+from lockdown_opt.solvers.auto.descent import Descent
+from lockdown_opt.solvers.auto.logconvex import build_envelope
+from lockdown_opt.solvers.auto.model import Model
+from lockdown_opt.studies.sampling import sample_scenarios
+
+# The gap asked for, and the seconds allowed.
+TARGETS = {
+    "nrw4-essen": (1e-4, 10),
+    "nrw4-muelheim": (1e-4, 10),
+    "nrw4-weekly": (1e-4, 10),
+    "nrw53-weekly": (0.0025, 10),
+    "nrw53-capped": (0.01, 30),
+    "nrw53-depletion": (0.1, 60),
+    "nrw53-mitigation": (0.1, 60),
+    "de400-weekly": (0.005, 30),
+    "de400-daily": (0.0075, 60),
+}
+HOSPITAL = {"share": 0.05, "beds_per_100k": 15}
+# An instance, what is changed in it, the gap asked for, and the seconds allowed.
+VARIANTS = {
+    "de400-daily-runs": ("de400-daily", lambda _: {"rules": {"min_on_days": 14, "min_off_days": 7}}, 0.02, 120),
+    "nrw53-capped-hospitals": ("nrw53-capped", lambda _: {"limits": {"capacity": [HOSPITAL]}}, 0.03, 60),
+    "nrw53-weekly-scenarios": ("nrw53-weekly", lambda base: {"scenarios": sample_scenarios(base, 10)}, 0.03, 120),
+}
+SIZES = (50, 125, 250, 500, 1000, 2000, 4000)
+
+
+def targets() -> Iterator[Run]:
+    for name, (gap, seconds) in TARGETS.items():
+        if folder := find_instance(name):
+            yield run(folder, "auto", seconds, "--gap", str(gap))
+    for name, (base, changes, gap, seconds) in VARIANTS.items():
+        if folder := find_instance(base):
+            instance = lo.load(folder)
+            yield _run_built(instance.replace(name=name, **changes(instance)), gap, seconds)
+
+
+def peers(time_limit: float) -> Iterator[Run]:
+    for name in TARGETS:
+        if folder := find_instance(name):
+            yield from (run(folder, solver, time_limit) for solver in SOLVERS)
+
+
+def sizes() -> Iterator[tuple[Run, int, float]]:
+    """A generated network solved to 2 %, its contacts × days, and the seconds of one step of the bound."""
+    for size in SIZES:
+        instance = generate(size, contacts=min(50, size - 1)).replace(name=f"generated-{size}")
+        yield (
+            _run_built(instance, 0.02, 300),
+            instance.contact_matrix.nnz * instance.horizon.total_days,
+            _step(instance),
+        )
+
+
+def _run_built(instance: lo.Instance, gap: float, seconds: float) -> Run:
+    with tempfile.TemporaryDirectory() as folder:
+        lo.save(instance, Path(folder, instance.name))
+        return run(Path(folder, instance.name), "auto", seconds, "--gap", str(gap))
+
+
+def _step(instance: lo.Instance, steps: int = 10) -> float:
+    model, bounds = Model(instance), widest_bounds(instance)
+    menu = model.menu(model.mixable, model.tail)
+    openness = model.openness_range(menu)
+    tighten(model.dynamics, openness, bounds)
+    descent = Descent(
+        model, menu, build_envelope(model.dynamics, menu, openness, bounds), np.ones(menu.cost.shape), None
+    )
+    descent.advance(1)
+    started = perf_counter()
+    descent.advance(steps)
+    return (perf_counter() - started) / steps
