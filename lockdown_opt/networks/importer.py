@@ -88,7 +88,7 @@ def import_tables(
     reported = cases_of(case_table, entries, stated, directory, chosen)
     day = day or reported.last
     recovery_rate = checked.disease.recovery_rate
-    name = f"{'-'.join(regions).replace('*', '') or 'all'}-{day}".lower().replace(" ", "-")
+    name = f"{'-'.join(regions).replace('*', '') or 'all-districts'}-{day}".lower().replace(" ", "-")
     labels = {"name": name, "description": with_basis("", reporting_rate, "assumed")}
     instance = Instance(
         region.assign(**_day_zero(reported, day, population, recovery_rate, reporting_rate, notes)),

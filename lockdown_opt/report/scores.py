@@ -44,7 +44,7 @@ def verdict(scorecard: pd.DataFrame) -> str:
     if len(left):
         shares = " to ".join(dict.fromkeys(map(words.percent, (left.min(), left.max()))))
         most = words.number(plan["deaths"].max())
-        findings.append(f"leaves {shares} of the deaths that each expects with no measures (at worst {most})")
+        findings.append(f"leads to as many as {most} deaths (in each model, {shares} of those with no measures)")
     if broken := [model_name(score.model) for score in plan.itertuples() if _breaks(score)]:
         findings.append(f"breaks a limit in {words.joined(broken)}")
     if not findings:

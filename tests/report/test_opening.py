@@ -86,8 +86,7 @@ def test_the_scorecard_is_summed_up_within_each_model():
     )
     text = verdict(completed("scorecard", scorecard))
     assert text.endswith(
-        "leaves 20% to 50% of the deaths that each expects with no measures (at worst 200), "
-        "and breaks a limit in Fatigue."
+        "200 deaths (in each model, 20% to 50% of those with no measures), and breaks a limit in Fatigue."
     )
 
 
