@@ -28,7 +28,8 @@ def solve_keywords(
 
 
 def one_line(result: Result) -> str:
-    found = f"no plan ({result.status})" if result.plan is None else f"gap {cell(result.gap, '.2%')}"
+    proof = "a plan without a bound" if result.gap is None else f"gap {result.gap:.2%}"
+    found = f"no plan ({result.status})" if result.plan is None else proof
     return f"{found}, {'interrupted after ' * interrupted(result)}{result.seconds:.1f} s"
 
 

@@ -54,8 +54,8 @@ def solve_with_compliance(
     cheaper if people comply as in the table. Another plan would wear people differently, so nothing is
     proven about the behavioural model. `behaviour` changes the model's parameters; the rest is for `solve`.
     """
-    if model not in MODELS:
-        raise InputError(f"compliance: cannot plan with '{model}'; {suggestion(str(model), MODELS)}")
+    if (model := str(model).lower()) not in MODELS:
+        raise InputError(f"compliance: cannot plan with '{model}'; {suggestion(model, MODELS)}")
     if not (time_limit > 0 and 0 <= gap < 1):
         return solve(instance, time_limit=time_limit, gap=gap)  # which says what is wrong
     search = _Search(without_wear(instance), model, behaviour, time_limit, progress, keywords)

@@ -74,6 +74,7 @@ def test_reproduce_prints_and_writes_each_verdict(tmp_path, capsys):
         (["model", "fatigue", "--set", "fatigue"], "write NAME=VALUE"),
         (["model", "seirhcd", "--set", "days=nan"], "seirhcd.days"),
         (["reproduce", "--data", "nowhere"], "is not a folder"),
+        (["reproduce", "--out", "."], "is a folder"),
         (["reproduce", "fatige"], "did you mean 'fatigue'"),
     ],
 )

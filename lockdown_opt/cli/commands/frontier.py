@@ -69,6 +69,8 @@ def frontier(
     display.say(f"{instance.name}: deaths against the cost of measures", style="bold")
     _print_points(table)
     display.say(f"Written to {folder}")
+    example = source if saved else folder / names[0]
+    display.say(f"For what each run buys, and the saving over a uniform plan: lockdown-opt explain {example}")
 
 
 def _print_points(table: pd.DataFrame) -> None:

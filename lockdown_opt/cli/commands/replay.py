@@ -68,5 +68,5 @@ def _by_model(changes: dict[str, str]) -> dict[str, dict[str, str]]:
         model, _, name = key.partition(".")
         if not name:
             raise InputError(f"--set {key}: name the model too, as in --set fatigue.fatigue=0.005")
-        behaviour.setdefault(model, {})[name] = value
+        behaviour.setdefault(model.lower(), {})[name] = value
     return behaviour

@@ -44,6 +44,8 @@ def reproduce(
     if data is not None and not data.is_dir():
         raise InputError(f"{data}: is not a folder; correct --data or LOCKDOWN_OPT_REFERENCE_DATA")
     if out:
+        if out.is_dir():
+            raise InputError(f"{out}: is a folder; give the name of a file, such as {out / 'findings.csv'}")
         atomic.check_writable(out.parent)
     models = {name.lower(): find_model(name.lower()) for name in names} if names else all_models()
     rows = []

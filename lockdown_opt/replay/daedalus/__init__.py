@@ -28,7 +28,7 @@ __all__ = [
 
 MODEL = Model(
     title="DAEDALUS: sectors, ages and behaviour",
-    source="Haw et al. 2022",
+    source="Haw et al. (2022)",
     loss_unit="person-days of GVA",
     behaviour=Matched,
     replay=_replay,
