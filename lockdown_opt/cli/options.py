@@ -1,5 +1,6 @@
 """Arguments and options that several commands share. Each command sets its own defaults."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -21,3 +22,8 @@ IterationLimit = Annotated[
 ]
 Threads = Annotated[int, typer.Option("--threads", metavar="N", help="The most threads to use.")]
 Solver = Annotated[str | None, typer.Option("--solver", metavar="NAME", help="The Pyomo solver for minlp.")]
+
+
+def default_folder(instance_name: str, study: str = "") -> Path:
+    name = re.sub(r"[^\w.-]+", "-", instance_name).strip(".-")[:100] or "instance"
+    return Path("results", f"{name}-{study}" if study else name)

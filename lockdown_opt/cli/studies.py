@@ -1,9 +1,7 @@
 """What the commands that run several solves have in common."""
 
-import re
 from collections.abc import Callable
 from math import isnan
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -13,11 +11,6 @@ from lockdown_opt.problem.result import Result
 from lockdown_opt.studies.stopping import interrupted
 
 _COUNT_SECONDS = 5
-
-
-def default_folder(instance_name: str, study: str) -> Path:
-    name = re.sub(r"[^\w.-]+", "-", instance_name).strip(".-")[:100] or "instance"
-    return Path("results", f"{name}-{study}")
 
 
 def solve_keywords(

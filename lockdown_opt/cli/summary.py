@@ -1,6 +1,7 @@
 """A result in words and small tables, for four districts as for four hundred."""
 
 from datetime import timedelta
+from math import ceil, floor
 
 import numpy as np
 
@@ -29,7 +30,9 @@ def print_summary(result: Result) -> None:
     _print_schedule(outcome)
     _print_comparison(outcome)
     if result.lower_bound is not None:
-        say(f"\nProven lower bound {amount(result.lower_bound)}, gap {result.gap:.3%}.")
+        # Rounded so that the claim is never stronger than its proof.
+        bound = floor(result.lower_bound) if result.lower_bound >= 100 else result.lower_bound
+        say(f"\nProven lower bound {amount(bound)}, gap {ceil(1e5 * (result.gap or 0) - 1e-4) / 1e5:.3%}.")
     elif result.method != "simulate":
         say("\nNo lower bound was proven, so the gap is not known.")
 

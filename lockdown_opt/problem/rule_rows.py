@@ -145,7 +145,7 @@ def _breaks_rules(instance: Instance, schedule: Bools) -> Bools:
     """(units,). Checking all units at once costs less than building the rows of a few."""
     book = instance.rule_book
     active = schedule[book.unit_of][:, instance.period_of_day].transpose(1, 0, 2)
-    return np.any([broken.any(axis=0) for _, _, broken in book._checks(active)], axis=0)[book.leader]
+    return np.any([broken.any(axis=0) for _, _, broken in book.checks(active)], axis=0)[book.leader]
 
 
 def _on_decisions(matrix: sparse.sparray) -> sparse.csr_array:

@@ -81,7 +81,7 @@ class RuleBook:
     def violations(self, plan: Plan) -> list[Violation]:
         """Each rule that the plan breaks, with the first day and district where it does."""
         found = []
-        for key, complaint, broken in self._checks(plan.active):
+        for key, complaint, broken in self.checks(plan.active):
             if broken.any():
                 day, district = np.argwhere(broken)[0]
                 place = self.instance.ids[district]
@@ -102,7 +102,7 @@ class RuleBook:
             *((f"measures[{a + 1}].excludes", f"{names[a]} is on with {names[b]}") for a, b in self.excludes),
         ]
 
-    def _checks(self, active: Bools) -> Iterator[tuple[str, str, Bools]]:
+    def checks(self, active: Bools) -> Iterator[tuple[str, str, Bools]]:
         """(key, complaint, where it is broken as (days, districts))."""
         instance, unit = self.instance, self.unit_of
         period = instance.period_of_day

@@ -11,7 +11,7 @@ from math import inf
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.problem.errors import listing
+from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.problem.size import MAX_CONTACTS, MAX_DAYS, MAX_DISTRICTS, MAX_NUMBER
 
 INCIDENCE_DAYS = 7
@@ -53,8 +53,11 @@ class TableCheck:
 
     def __init__(self, kind: str, frame: pd.DataFrame, layout: Layout | None = None) -> None:
         self.layout = layout or LAYOUTS[kind]
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"{kind}: is a {type(frame).__name__}; give a DataFrame with {listing(self.layout.keys)}")
         self.source = frame.attrs.get("source", kind)
-        self.frame = frame.copy()
+        keyed = set(frame.index.names) <= set(self.layout.keys) - set(frame.columns)
+        self.frame = frame.reset_index() if keyed else frame.copy()
         self.problems: list[str] = []
         self.complete = self._has_shape()
         if not self.complete:
@@ -72,7 +75,8 @@ class TableCheck:
         """Record one problem for all rows in `wrong`, quoting the first few."""
         rows = self.frame.loc[np.asarray(wrong, dtype=bool), columns]
         if len(rows):
-            values = listing(("'" + ", ".join(map(str, row)) + "'" for row in rows.head(3).to_numpy()), 3)
+            distinct = rows.head(100).astype(str).drop_duplicates().head(3).to_numpy()
+            values = listing(f"'{', '.join(map(str, row))}'" for row in distinct)
             where = f"row{'s' if len(rows) > 1 else ''} {listing(rows.index)}"
             self.problems.append(f"{self.source}, {where}: {', '.join(columns)} {values} {complaint}")
 

@@ -44,7 +44,7 @@ def frontier(
 
     saved = results.load_result(source) if (Path(source) / results.SUMMARY).is_file() else None
     instance, geometry = saved.instance if saved else instances.load(source), instances.read_geometry(source)
-    folder = out or (Path(source, "frontier") if saved else studies.default_folder(instance.name, "frontier"))
+    folder = out or (Path(source, "frontier") if saved else options.default_folder(instance.name, "frontier"))
     atomic.check_writable(folder)
     solves = count(1)
     with display.compile_notice():

@@ -63,7 +63,7 @@ def robust(
     instance, geometry = instances.load(source), instances.read_geometry(source)
     if scenarios:
         instance = inputs.with_scenario_file(instance, scenarios)
-    folder = out or studies.default_folder(instance.name, "robust")
+    folder = out or options.default_folder(instance.name, "robust")
     results.check_result_folder(folder)
     results.check_result_folder(folder / "nominal")
 

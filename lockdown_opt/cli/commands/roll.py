@@ -57,7 +57,7 @@ def roll(
     from lockdown_opt.studies import folders, inputs, rolling
 
     instance, geometry = instances.load(source), instances.read_geometry(source)
-    folder = out or studies.default_folder(instance.name, "roll")
+    folder = out or options.default_folder(instance.name, "roll")
     results.check_result_folder(folder)
     whole = instance if days is None else rolling.extended(instance, days)
     written = []

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import re
 import signal
 import threading
 from math import inf
 from pathlib import Path
+from shlex import quote
 from time import perf_counter
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -55,7 +55,7 @@ def solve(
     from lockdown_opt.files import instances, results
 
     instance, geometry = instances.load(source), instances.read_geometry(source)
-    folder = out or Path("results", re.sub(r"[^\w.-]+", "-", instance.name).strip(".-")[:100] or "instance")
+    folder = out or options.default_folder(instance.name)
     results.check_result_folder(folder)
     keywords: dict[str, Any] = {"start": None if start is None else results.load_plan(start, instance)}
     keywords |= {"method": method, "gap": gap, "seed": seed, "iteration_limit": iteration_limit}
@@ -78,6 +78,8 @@ def solve(
         finally:  # if the disk is full, the plan is at least on the screen
             display.print_result(result)
     display.say(f"Written to {folder}")
+    if result.plan is not None:
+        display.note(f"Next: lockdown-opt replay {quote(str(folder))}, and lockdown-opt report {quote(str(folder))}")
     raise typer.Exit(display.EXIT_CODES[result.status])
 
 

@@ -22,6 +22,7 @@ from lockdown_opt.solvers.tracker import Tracker
 # A small instance starts on one thread, where it is often solved, and then with the same plan every time.
 _SMALL_EFFORT = 1e5
 _LOCKSTEP_ROUNDS = 20
+_GRACE = 0.7  # seconds beyond a very short time limit, for a first plan and bound
 
 
 def run(tracker: Tracker) -> None:
@@ -73,7 +74,8 @@ def _work(tracker: Tracker, search: Search, tree: Tree) -> None:
 
     def finished() -> bool:
         proven = tracker.infeasible or (tracker.closed and search.settled)
-        return proven or stop.is_set() or tracker.remaining == 0
+        has_answer = search.rounded and (tracker.lower_bound > 0 or not tree.can_bound)
+        return proven or stop.is_set() or tracker.seconds >= options.time_limit + (0 if has_answer else _GRACE)
 
     def work(steps: Iterator[float], effort: float = np.inf) -> None:
         while effort > 0 and not finished():

@@ -26,6 +26,7 @@ class Search:
         self.annealer = Annealer(model, seed)
         self.menu = model.menu(model.mixable, model.tail)
         self.sweep = _SWEEP * self.annealer.walk.openness.size + 20 * model.effort
+        self.rounded = False  # there is a plan beyond the baselines
         self.settled = False  # the first plan is polished, so a loose gap may end the solve
         self._centre = np.zeros_like(self.annealer.multipliers.centre)  # the best plan's prices of the limits
 
@@ -89,6 +90,7 @@ class Search:
             if not self.settled:  # a short time limit may end the solve here
                 self.annealer.go_to(*self._round(descent))
                 self.annealer.publish(self.tracker)
+                self.rounded = True
             tolerance = 2e-4 * descent.value
             if abs(value - descent.value) < 5 * tolerance and descent.residual < tolerance:
                 break

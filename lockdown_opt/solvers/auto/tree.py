@@ -18,7 +18,7 @@ from lockdown_opt.solvers.auto.logconvex import build_envelope
 from lockdown_opt.solvers.auto.model import Menu, Model
 from lockdown_opt.solvers.auto.penalty import measure_rows
 from lockdown_opt.solvers.auto.runs import keeps_runs
-from lockdown_opt.solvers.auto.subsidy import MULTIPLES, immunity_worth, subsidise
+from lockdown_opt.solvers.auto.subsidy import MULTIPLES, subsidise
 from lockdown_opt.solvers.auto.tail import Tail
 from lockdown_opt.solvers.auto.walker import COST, Walker
 from lockdown_opt.solvers.tracker import Tracker
@@ -32,7 +32,8 @@ class Patience(NamedTuple):
     least_gain: float  # of what the bound lacks: a stage that gains less is the last
 
 
-_ROOT = Patience((15, 25, 40, 60, 80, 100, 100, 150, 150, 200, 200, 300, 300, 300, 300, 300), 0.004)
+_TRIAL = Patience((15, 25, 40, 60, 60, 60, 60, 60), 0.02)
+_ROOT = Patience((40, 60, 80, 100, 100, 150, 150, 200, 200, 300, 300, 300, 300, 300), 0.004)
 _NODE = Patience((15, 20, 30, 40, 60, 80, 80, 80, 80, 80), 0.1)
 
 
@@ -47,6 +48,7 @@ class Node:
     mix: Floats = field(compare=False)  # (cells without the tail, levels)
     corners: Floats = field(compare=False)  # the same for the tail
     prices: Prices | None = field(compare=False, default=None)
+    multiple: float = field(compare=False, default=0.0)  # see `subsidy`
 
 
 class Tree:
@@ -56,6 +58,11 @@ class Tree:
         self.nodes = 0
         self._open: list[Node] = []
         self._floor = np.inf  # the lowest bound of anything that was set aside
+        self.can_bound = model.levels.covers and model.tail.covers
+        if self.can_bound:
+            tracker.raise_bound(0.0)
+        else:
+            tracker.notes.append("No bound: there are too many measures whose effects or costs vary separately.")
 
     @property
     def _cutoff(self) -> float:
@@ -65,8 +72,9 @@ class Tree:
 
     def steps(self) -> Iterator[float]:
         """Yields the effort spent, and ends when it can prove no more."""
-        model = self.model
-        allowed = model.mixable
+        if not self.can_bound:
+            return
+        model, allowed = self.model, self.model.mixable
         root = Node(
             0.0,
             allowed,
@@ -75,18 +83,12 @@ class Tree:
             np.ones(allowed.shape),
             np.ones(len(model.tail.corners)),
         )
-        if not (model.levels.covers and model.tail.covers):
-            self.tracker.notes.append("No bound: there are too many measures whose effects or costs vary separately.")
-            return
-        self.tracker.raise_bound(0.0)
         size = root.mix.nbytes + root.allowed.nbytes + (3 + allowed.shape[1] / 4) * root.states.new.nbytes / 2 + 3000
         self._open = [root]
         while self._open and len(self._open) * size < _MEMORY:
             node = heapq.heappop(self._open)
             self.nodes += 1
-            descent = yield from self._raise_bound(node, _ROOT if node is root else _NODE)
-            if node is root and descent and node.prices and node.prices.sunk:
-                descent = yield from self._try_subsidies(node, descent)
+            descent = yield from (self._bound_root(node) if node is root else self._raise_bound(node, _NODE))
             children = self._split(node, descent) if descent else []
             for child in children:
                 heapq.heappush(self._open, child)
@@ -106,8 +108,6 @@ class Tree:
         model, levels = self.model, self.model.levels.mixed
         node.states = node.states.copy()
         narrowed, previous = True, -np.inf
-        if node.prices:
-            node.prices = node.prices._replace(firmness=max(1.0, node.prices.firmness / 9))
         for steps in patience.stages:
             if node.bound >= self._cutoff:
                 return None
@@ -140,26 +140,29 @@ class Tree:
             missing = min(cutoff, 2 * node.bound + model.money) - node.bound
             worthwhile = patience.least_gain * missing
             unsettled = descent.climbing or descent.residual > 0.03 * missing
+            # Only multipliers that grow without end prove that a limit is just out of reach.
+            unsettled |= self.tracker.best is None and descent.excess > 1e-6
             node.prices = descent.prices(unsettled)
+            if node.multiple and (subsidy := subsidise(descent, node.multiple)) is not None:
+                node.prices = node.prices._replace(subsidy=(subsidy + node.prices.subsidy) / 2)
             gained, previous = descent.bound - previous, descent.bound
             if not (shrunk or unsettled or gained > worthwhile):
                 break
         return descent
 
-    def _try_subsidies(self, node: Node, descent: Descent) -> Generator[float, None, Descent | None]:
-        """Bound the node again with each subsidy, and go on from the best attempt."""
-        worth, best = immunity_worth(descent), replace(node)
-        for multiple in MULTIPLES:
-            subsidy = subsidise(descent, multiple * worth)
-            if subsidy is None or best.prices is None:
-                continue
-            trial = replace(best, prices=best.prices._replace(subsidy=subsidy, sunk=None))
-            outcome = yield from self._raise_bound(trial, _ROOT)
-            if outcome is None or trial.bound > best.bound:
-                best = trial
-                vars(node).update(vars(trial))
-                if outcome is None:
-                    return None
+    def _bound_root(self, root: Node) -> Generator[float, None, Descent | None]:
+        """If the reference sinks, try each subsidy briefly, and let the best compete with none."""
+        descent = yield from self._raise_bound(root, _TRIAL)
+        rivals = [replace(root)]
+        if descent and root.prices and root.prices.sunk and subsidise(descent, max(MULTIPLES)) is not None:
+            trials = [replace(root, prices=root.prices._replace(sunk=None), multiple=each) for each in MULTIPLES]
+            for trial in trials:
+                yield from self._raise_bound(trial, _TRIAL)
+            rivals.append(max(trials))
+        for rival in sorted(rivals, reverse=True):
+            outcome = yield from self._raise_bound(rival, _ROOT)
+            if rival.bound >= root.bound:
+                vars(root).update(vars(rival))
                 descent = outcome
         return descent
 
@@ -170,6 +173,8 @@ class Tree:
             node.bound = np.inf
         if node.bound >= self._cutoff:
             return []
+        if node.prices:  # a stiff penalty slows the descent, and the children may not need it
+            node.prices = node.prices._replace(firmness=max(1.0, node.prices.firmness / 9))
         parts = branch(self.model, node.allowed, node.tail, corners, descent)
         return [
             replace(node, allowed=allowed, tail=tail, corners=np.ones(len(tail.corners))) for allowed, tail in parts
