@@ -136,7 +136,7 @@ def _held(instance: Instance) -> Bools:
     """The schedule that keeps the state of day 0, and switches only for a fixed decision."""
     book = instance.rule_book
     schedule, state = np.empty(book.fixed.shape, bool), book.was_active
-    for period in range(schedule.shape[1]):
+    for period in range(len(instance.period_days)):
         schedule[:, period] = state = np.where(book.fixed[:, period] == FREE, state, book.fixed[:, period] == 1)
     return schedule
 

@@ -26,7 +26,7 @@ def _immunity_worth(descent: Descent) -> Floats:
 
 
 def subsidise(descent: Descent, multiple: float) -> Floats | None:
-    """Multipliers (scenarios, rows) that lift W towards a multiple of that worth, on the limit that does so most cheaply."""
+    """Multipliers (scenarios, rows) that lift W towards a multiple of that worth, on the cheapest limit."""
     rows, wanted = descent.model.instance.limit_rows, multiple * _immunity_worth(descent)
     lacking = np.maximum(0, wanted - descent.menu.infection_cost).reshape(len(wanted), -1)
     subsidy = (rows.on_infected @ lacking.T).T / (rows.on_infected.power(2).sum(axis=1) + 1e-300)
