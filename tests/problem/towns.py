@@ -43,4 +43,4 @@ def problems(**changes):
 def plan_of(instance, tail=0.0, **days):
     """From a digit for each district and day: 1 is masks, 2 is curfew, and 3 is both."""
     digits = np.array([[int(digit) for digit in days.get(town, "000000")] for town in instance.ids]).T
-    return Plan.from_arrays(instance, np.stack([digits & 1, digits & 2], axis=2), tail)
+    return Plan.from_arrays(instance, np.stack([digits & 1, digits >> 1], axis=2), tail)

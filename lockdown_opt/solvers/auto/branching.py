@@ -53,15 +53,19 @@ def branch(model: Model, allowed: Bools, tail: Tail, corners: Floats, descent: D
 
 def propagate_runs(model: Model, allowed: Bools, units: Iterable[int]) -> None:
     """Forbid, in place, each decision of these units that no schedule within the run rules makes."""
-    choice = np.zeros(model.periods, np.int64)
-    for measure in np.flatnonzero(model.runs.binding).tolist():
-        on = model.levels.members[:, measure] > 0.5
-        for unit in units:
-            cells = allowed[unit :: model.units]
-            untested = np.column_stack([cells[:, ~on].any(axis=1), cells[:, on].any(axis=1)])
-            possible, seen = untested.copy(), np.zeros_like(untested)
-            # Each shortest path shows as many new decisions as it can; what none shows is impossible.
-            while cheapest_runs(model.runs, unit, measure, np.where(possible, -1.0 * untested, np.inf), choice) < 0:
-                seen[np.arange(model.periods), choice] = True
-                untested &= ~seen
-            cells &= seen[:, on.astype(int)]
+    for unit in units if model.runs.binding.any() else ():
+        cells, options = allowed[unit :: model.units], -1
+        while options != (options := cells.sum()):  # a level ties measures together, so go round until nothing changes
+            for measure in np.flatnonzero(model.runs.binding).tolist():
+                cells &= _supported(model, cells, unit, measure)
+
+
+def _supported(model: Model, cells: Bools, unit: int, measure: int) -> Bools:
+    """(periods, levels): whether some schedule of this measure within `cells` agrees with the level."""
+    on, choice = model.levels.members[:, measure] > 0.5, np.zeros(model.periods, np.int64)
+    possible = np.column_stack([cells[:, ~on].any(axis=1), cells[:, on].any(axis=1)])
+    seen = np.zeros_like(possible)
+    # Each shortest path shows as many new decisions as it can; what none shows is impossible.
+    while cheapest_runs(model.runs, unit, measure, np.where(possible, seen - 1.0, np.inf), choice) < 0:
+        seen[np.arange(model.periods), choice] = True
+    return seen[:, on.astype(int)]

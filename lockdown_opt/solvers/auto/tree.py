@@ -159,9 +159,11 @@ class Tree:
             for trial in trials:
                 yield from self._raise_bound(trial, _TRIAL)
             rivals.append(max(trials))
+        highest = -np.inf
         for rival in sorted(rivals, reverse=True):
             outcome = yield from self._raise_bound(rival, _ROOT)
-            if rival.bound >= root.bound:
+            if rival.bound > highest:
+                highest = rival.bound
                 vars(root).update(vars(rival))
                 descent = outcome
         return descent
@@ -173,8 +175,10 @@ class Tree:
             node.bound = np.inf
         if node.bound >= self._cutoff:
             return []
-        if node.prices:  # a stiff penalty slows the descent, and the children may not need it
-            node.prices = node.prices._replace(firmness=max(1.0, node.prices.firmness / 9))
+        # Children may not need a stiff penalty, which slows the descent. A subsidy would keep them from closing.
+        if prices := node.prices:
+            node.prices = prices._replace(firmness=max(1.0, prices.firmness / 9), subsidy=0 * prices.subsidy)
+        node.multiple = 0.0
         parts = branch(self.model, node.allowed, node.tail, corners, descent)
         return [
             replace(node, allowed=allowed, tail=tail, corners=np.ones(len(tail.corners))) for allowed, tail in parts

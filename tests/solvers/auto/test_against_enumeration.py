@@ -61,6 +61,10 @@ def test_features_combine(seed):
     check_solve(random_instance(seed, *mixed_features(seed)))
 
 
+def test_run_rules_that_interact_through_the_levels_close_the_tree():
+    check_solve(random_instance(1501, "min_off", "vaccination", "min_on", "wearing_effects", "short_interval", "cap"))
+
+
 @pytest.mark.parametrize("feature", FEATURES)
 def test_no_bound_is_above_the_optimum(feature):
     for seed in range(100, 108):
