@@ -1,9 +1,10 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from pathlib import Path
+from time import perf_counter
 from typing import Any, TypeVar, cast
 from zlib import crc32
 
@@ -61,6 +62,31 @@ class _FirstCompilation(event.Listener):
 
     def on_end(self, _: event.Event) -> None:
         pass
+
+
+class Stopwatch(event.Listener):
+    """Counts seconds, and stands still while Numba compiles, within `listening`."""
+
+    def __init__(self) -> None:
+        self._started = self._paused = perf_counter()
+        self._depth = 0
+
+    @property
+    def seconds(self) -> float:
+        return (self._paused if self._depth else perf_counter()) - self._started
+
+    def listening(self) -> AbstractContextManager[object]:
+        return event.install_listener("numba:compile", self)
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._depth:
+            self._paused = perf_counter()
+        self._depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        if self._depth == 1:
+            self._started += perf_counter() - self._paused
+        self._depth = max(0, self._depth - 1)
 
 
 @contextmanager

@@ -33,6 +33,7 @@ def solve(
     rounds, or on Ctrl-C, and returns the best plan so far. The same `seed` and `iteration_limit` give
     the same plan if the time limit is not reached first. `solver` names the Pyomo solver for
     `minlp`, `start` is a plan to begin from, and `progress` is called at each improvement.
+    The time that a first run spends compiling kernels does not count.
     """
     checks = [
         (method in METHODS, f"method: there is no '{method}'; {suggestion(str(method), METHODS)}"),
@@ -54,9 +55,10 @@ def solve(
     options = Options(time_limit, gap, seed, iteration_limit, threads, solver, start and start.aligned(instance))
     tracker = Tracker(instance, options, progress)
     try:
-        if options.start:
-            tracker.offer(options.start)
-        import_module(f"lockdown_opt.solvers.{METHODS[method]}").run(tracker)
+        with tracker.stopwatch.listening():
+            if options.start:
+                tracker.offer(options.start)
+            import_module(f"lockdown_opt.solvers.{METHODS[method]}").run(tracker)
     except KeyboardInterrupt:
         tracker.interrupted = True
     return tracker.result(method)

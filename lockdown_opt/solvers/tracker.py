@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 from threading import RLock
-from time import perf_counter
 from typing import Any
 
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Progress, Result, Status
+from lockdown_opt.sird.compiled import Stopwatch
 from lockdown_opt.sird.score import evaluate
 
 
@@ -46,15 +46,11 @@ class Tracker:
         self._history: list[Progress] = []
         self._progress = progress
         self._lock = RLock()
-        self.start_clock()
-
-    def start_clock(self) -> None:
-        """Count the time limit from now. A method calls this again after compiling its kernels."""
-        self._started = perf_counter()
+        self.stopwatch = Stopwatch()
 
     @property
     def seconds(self) -> float:
-        return perf_counter() - self._started
+        return self.stopwatch.seconds
 
     @property
     def remaining(self) -> float:

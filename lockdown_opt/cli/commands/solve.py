@@ -17,7 +17,7 @@ from lockdown_opt.cli import options
 if TYPE_CHECKING:
     from lockdown_opt.problem.instance import Instance
 
-START_AND_EXIT_SECONDS = 0.3  # of the interpreter, outside this command
+START_AND_EXIT_SECONDS = 0.5  # of the interpreter, outside this command
 SECONDS_TO_STOP = 5.0  # after Ctrl-C, before another one counts
 SECONDS_PER_CELL = 0.5e-6  # to write a cell of the result's tables
 
@@ -90,8 +90,9 @@ def time_left(time_limit: float, used: float, instance: Instance) -> float:
     horizon = instance.horizon
     per_district = 4 * horizon.planned_days * len(instance.measures) + 6 * horizon.total_days
     writing = SECONDS_PER_CELL * (len(instance.ids) * per_district + 3 * instance.contact_matrix.nnz)
+    overrun = min(1.0, 0.015 * time_limit)  # the method's last step, and freeing what it has built
     # Even a limit that loading has used up leaves time to find a first plan.
-    return max(time_limit - used - writing - START_AND_EXIT_SECONDS, min(time_limit / 2, 0.5))
+    return max(time_limit - used - writing - overrun - START_AND_EXIT_SECONDS, min(time_limit / 2, 0.5))
 
 
 class _Interrupts:

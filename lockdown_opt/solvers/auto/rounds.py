@@ -9,7 +9,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from lockdown_opt.problem.plan import Plan
-from lockdown_opt.sird.compiled import when_compiling
 from lockdown_opt.sird.intervals import StateBounds, tighten
 from lockdown_opt.solvers.auto.descent import Descent
 from lockdown_opt.solvers.auto.model import ROUND_EFFORT, Model
@@ -28,13 +27,9 @@ _GRACE = 0.7  # seconds beyond a very short time limit, for a first plan and bou
 def run(tracker: Tracker) -> None:
     # BLAS threads would spin on the cores that the kernels need.
     with threadpool_limits(1, user_api="blas"):
-        compiled = Event()
-        with when_compiling(compiled.set):
-            model = _prepare(tracker)
-            search, tree = Search(model, tracker, tracker.options.seed), Tree(model, tracker)
-            _load_kernels(search)
-        if compiled.is_set():
-            tracker.start_clock()
+        model = _prepare(tracker)
+        search, tree = Search(model, tracker, tracker.options.seed), Tree(model, tracker)
+        _load_kernels(search)
         try:
             _work(tracker, search, tree)
         finally:
@@ -56,7 +51,7 @@ def _prepare(tracker: Tracker) -> Model:
 
 
 def _load_kernels(search: Search) -> None:
-    """Call each kernel with no work, so that compiling comes before the clock starts."""
+    """Call each kernel with no work, so that any compiling is done on this thread, where Ctrl-C reaches it."""
     model, annealer = search.model, search.annealer
     annealer.go_to(annealer.walk.level, annealer.walk.shares)
     annealer.anneal(0.0, 0.0, 0.0)

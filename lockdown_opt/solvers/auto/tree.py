@@ -146,7 +146,9 @@ class Tree:
             if node.multiple and (subsidy := subsidise(descent, node.multiple)) is not None:
                 node.prices = node.prices._replace(subsidy=(subsidy + node.prices.subsidy) / 2)
             gained, previous = descent.bound - previous, descent.bound
-            if not (shrunk or unsettled or gained > worthwhile):
+            # A sinking reference converges slowly and not steadily, so one poor stage says little.
+            persists = patience is _ROOT and node.prices.sunk is not None
+            if not (shrunk or unsettled or persists or gained > worthwhile):
                 break
         return descent
 
