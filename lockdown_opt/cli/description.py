@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from lockdown_opt.cli.display import print_table, say
-from lockdown_opt.cli.summary import amount, counted
-from lockdown_opt.problem.errors import listing
+from lockdown_opt.cli.summary import amount
+from lockdown_opt.problem.errors import counted, listing
 from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan

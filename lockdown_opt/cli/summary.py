@@ -42,10 +42,6 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if value == 0 or abs(value) >= 100 else f"{value:.3g}"
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def _verdict(result: Result) -> str:
     if result.method == "simulate":
         return "simulated plan"

@@ -131,9 +131,3 @@ def read_geometry(path_or_name: str | Path) -> bytes | None:
     """The map that lies beside an instance's settings, if there is one."""
     file = locate(path_or_name).with_name(GEOMETRY)
     return read_bytes(file) if file.is_file() else None
-
-
-def copy_geometry(path_or_name: str | Path, folder: str | Path) -> None:
-    """Take an instance's map along to a saved copy, since an `Instance` holds no geometry."""
-    if (geometry := read_geometry(path_or_name)) is not None:
-        atomic.write_bytes(Path(folder) / GEOMETRY, geometry)

@@ -106,7 +106,7 @@ def _derivatives(box: Box, h: Floats, s: Floats) -> tuple[float, Floats, Floats,
     between = sparse.csr_array(instance.contact_matrix - sparse.diags_array(own))
     reach = course.transmission[..., None] * s
     diagonal = 1 - instance.disease.recovery_rate + 2 * own * reach * h
-    weights = course.probability[:, None, None] * instance.infection_cost
+    weights = instance.weighted_infection_cost
     infected, inward, outward = np.zeros(weights.shape), np.zeros(h.shape), np.zeros(h.shape)
     infected[:, 0] = course.infected
     for t in range(h.shape[1]):

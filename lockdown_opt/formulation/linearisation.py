@@ -27,7 +27,7 @@ class LimitRow(NamedTuple):
 def overshoots(instance: Instance, infected: Floats, new: Floats) -> Floats:
     """log(value / limit) for states of shape (scenarios, days, districts), as (scenarios, rows)."""
     rows = instance.limit_rows
-    values = np.array([rows.values(*states) for states in zip(infected, new, strict=True)])
+    values = rows.values_by_scenario(infected, new)
     return np.log(np.maximum(values, _TINY) / np.maximum(rows.limit, _TINY))
 
 
@@ -44,7 +44,7 @@ class Linearisation:
 
     def cost_slope(self) -> Floats:
         instance = self._instance
-        weights = instance.course.probability[:, None, None] * instance.infection_cost
+        weights = instance.weighted_infection_cost
         return prices(instance) + self._slope(weights, np.zeros_like(weights))
 
     def tightest_rows(self, count: int) -> Ints:

@@ -107,7 +107,7 @@ class Formulation:
         epidemic = Epidemic(builder, box, self.decisions, Products() if pieces is None else Envelopes(builder, pieces))
         self.states, self.tail_effects = epidemic.states, epidemic.tail_effects
         add_limits(builder, instance, self.states)
-        weights = instance.course.probability[:, None, None] * instance.infection_cost
+        weights = instance.weighted_infection_cost
         self.model.infection_cost = pyo.Expression(expr=weighted_sum(weights.ravel(), self.states.infected.ravel()))
         self.model.objective = pyo.Objective(expr=self.model.measure_cost + self.model.infection_cost, doc="(6)")
 

@@ -183,6 +183,11 @@ class Instance:
         per_person[-1] += self.costs.infected_at_end
         return frozen(np.outer(per_person, self.population))
 
+    @property
+    def weighted_infection_cost(self) -> Floats:
+        """`infection_cost` times each scenario's probability: (scenarios, days 0..T2, districts)."""
+        return self.course.probability[:, None, None] * self.infection_cost
+
     @cached_property
     def period_of_day(self) -> Ints:
         """The decision period, from 0, of each of the days 1..T1."""

@@ -55,6 +55,10 @@ class LimitRows:
         """The left sides for one scenario's trajectory."""
         return self.on_infected @ infected.ravel() + self.on_new @ new.ravel() + self.offset
 
+    def values_by_scenario(self, infected: Floats, new: Floats) -> Floats:
+        """The left sides as (scenarios, rows), for states with the scenarios as their first axis."""
+        return np.array([self.values(*states) for states in zip(infected, new, strict=True)])
+
 
 class _Block(NamedTuple):
     """Rows for every pair of a day and a series: the Kronecker product of two weight matrices."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lockdown_opt.problem.errors import counted
 from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.settings import Capacity, RunRules
@@ -52,7 +53,7 @@ def facts(instance: Instance) -> Iterator[tuple[str, list[str]]]:
     table, people = instance.districts, instance.population
     infected, immune = table["infected"] @ people, np.maximum(0, 1 - table["infected"] - table["susceptible"]) @ people
     start = f"On {calendar.day(0)}, {words.number(infected)} are infected and {words.number(round(immune))} immune."
-    yield "People", [f"{words.number(people.sum())} in {words.counted(len(people), 'district')}.", start]
+    yield "People", [f"{words.number(people.sum())} in {counted(len(people), 'district')}.", start]
 
     r0 = spectral_radius(instance.contact_matrix) / disease.recovery_rate
     yield (
@@ -133,7 +134,7 @@ def _run_rules(rules: RunRules) -> Iterator[str]:
         (rules.max_days, "is in force on at most", "day"),
     ):
         if value is not None:
-            yield f"{phrase} {words.counted(value, noun)}"
+            yield f"{phrase} {counted(value, noun)}"
 
 
 def _rules(instance: Instance, most: int = 6) -> Iterator[str]:
@@ -155,5 +156,5 @@ def _rules(instance: Instance, most: int = 6) -> Iterator[str]:
         yield f"Further fixed decisions: {len(rules.fixed) - most:,}."
     before = instance.rule_book.was_active[instance.rule_book.unit_of].sum(axis=0)
     names = zip(words.measure_words(instance), before.tolist(), strict=True)
-    if in_force := [f"{name} in {words.counted(count, 'district')}" for name, count in names if count]:
+    if in_force := [f"{name} in {counted(count, 'district')}" for name, count in names if count]:
         yield f"Already in force on {calendar.day(0)}: {words.joined(in_force)}."

@@ -83,7 +83,7 @@ def limit_views(instance: Instance, outcomes: dict[str, Outcome]) -> Iterator[Li
     if instance.limits.budget is not None:
         limits["limits.budget"] = instance.limits.budget
     highest = {
-        policy: np.max([rows.values(*states) for states in zip(outcome.infected, outcome.new, strict=True)], axis=0)
+        policy: rows.values_by_scenario(outcome.infected, outcome.new).max(axis=0)
         for policy, outcome in outcomes.items()
     }
     for key, limit in limits.items():

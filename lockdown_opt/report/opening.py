@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lockdown_opt.problem.arrays import Bools
+from lockdown_opt.problem.errors import counted
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.limits import TOLERANCE
 from lockdown_opt.problem.result import Outcome, Result
@@ -121,7 +122,7 @@ def _outline(instance: Instance, active: Bools) -> str:
     elif reach[first] < 1 - 1e-12:
         text += f", home to {words.percent(reach[first])} of the people"
     days = active.sum(axis=0)
-    text += f". Where it is used, it is in force for {words.counted(round(days[days > 0].mean()), 'day')} on average. "
+    text += f". Where it is used, it is in force for {counted(round(days[days > 0].mean()), 'day')} on average. "
     if last + 1 < len(active):
         return text + f"Its last day anywhere is {calendar.day(last + 1)}."
     return text + f"On {calendar.day(last + 1)}, the last planned day, it applies {_where(instance, active[last])}."

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from lockdown_opt import __version__
 from lockdown_opt.files import atomic, load_result
 from lockdown_opt.files.instances import GEOMETRY, IN_RESULT
-from lockdown_opt.problem.errors import InputError
+from lockdown_opt.problem.errors import InputError, counted
 from lockdown_opt.problem.result import Outcome, Result
 from lockdown_opt.report import additions, assumptions, scores, tables, words
 from lockdown_opt.report.comparison import limit_views, policies
@@ -167,6 +167,6 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"words": words, "version": __version__, "blue": style.BLUE}
+    environment.globals |= {"counted": counted, "words": words, "version": __version__, "blue": style.BLUE}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment

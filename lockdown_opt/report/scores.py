@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from lockdown_opt.problem.errors import InputError
+from lockdown_opt.problem.errors import InputError, counted
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.replay.catalog import find_model
 from lockdown_opt.report import words
@@ -49,7 +49,7 @@ def verdict(scorecard: pd.DataFrame) -> str:
         findings.append(f"breaks a limit in {words.joined(broken)}")
     if not findings:
         return ""
-    models = words.counted(len(plan), "other model")
+    models = counted(len(plan), "other model")
     return f"People may not comply. In {models}, with guessed behaviour, the plan {', and '.join(findings)}."
 
 

@@ -79,10 +79,6 @@ def against(cost: float, other: float) -> str:
     return f"{percent(abs(cost / other - 1))} {'more' if cost > other else 'less'} than"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def joined(items: Iterable[str], most: int = 6) -> str:
     """A, B and C, or the first few and a count of the rest."""
     texts = list(items)

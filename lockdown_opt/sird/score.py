@@ -83,7 +83,7 @@ def _broken_limits(instance: Instance, path: Path) -> Iterator[Violation]:
     rows = instance.limit_rows
     if not len(rows):
         return
-    values = np.array([rows.values(*states) for states in zip(path.infected, path.new, strict=True)])
+    values = rows.values_by_scenario(path.infected, path.new)
     highest = values.max(axis=0)
     broken = np.flatnonzero(highest > rows.limit * (1 + TOLERANCE))
     broken = broken[np.argsort(-highest[broken], kind="stable")]

@@ -45,7 +45,7 @@ def _with_best_tail(tracker: Tracker, outcome: Outcome) -> Plan:
     dynamics, planned, kinds = dynamics_of(instance), instance.horizon.planned_days, len(plan.shares)
     path, opened = blank_path(dynamics), openness(instance, plan.active, plan.shares)
     forward(dynamics, opened, path, 0)
-    weights = instance.course.probability[:, None, None] * instance.infection_cost
+    weights = instance.weighted_infection_cost
     tail_prices, size, budget = prices(instance)[-kinds:], outcome.objective or 1.0, instance.limits.budget
     combinations, ceilings = instance.rule_book.combination_rows()
     in_tail = instance.limit_rows.day > planned

@@ -266,7 +266,7 @@ def _tightened(worn: Instance, latest: _Trial, margin: float, strictest: Plan) -
 
 def _limit_values(outcome: Outcome) -> Floats:
     rows = outcome.instance.limit_rows
-    return np.max([rows.values(*states) for states in zip(outcome.infected, outcome.new, strict=True)], axis=0)
+    return rows.values_by_scenario(outcome.infected, outcome.new).max(axis=0)
 
 
 def _scaled(instance: Instance, factors: Mapping[str, float]) -> Instance:

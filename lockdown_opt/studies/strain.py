@@ -15,7 +15,7 @@ def strain(instance: Instance, infected: Floats, new: Floats) -> tuple[float, st
     rows = instance.limit_rows
     if not len(rows):
         return np.nan, ""
-    values = np.max([rows.values(*states) for states in zip(infected, new, strict=True)], axis=0)
+    values = rows.values_by_scenario(infected, new).max(axis=0)
     ratios = values / np.maximum(rows.limit, 1e-100)
     broken = np.unique(rows.series_of_row[ratios > 1 + TOLERANCE])
     return float(ratios.max()), " ".join(dict.fromkeys(rows.series[number].key for number in broken))

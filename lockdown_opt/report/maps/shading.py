@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
+from lockdown_opt.problem.errors import counted
 from lockdown_opt.problem.result import Outcome
 from lockdown_opt.report import words
 
@@ -49,7 +50,7 @@ def measure_shading(outcome: Outcome) -> Shading:
         most = max(1, int(sets.sum(axis=1).max()))
         width = -(-most // (_MOST_CLASSES - 1))
         labels = [
-            words.counted(low, "measure") if (high := min(most, low + width - 1)) == low else f"{low}–{high} measures"
+            counted(low, "measure") if (high := min(most, low + width - 1)) == low else f"{low}–{high} measures"
             for low in range(1, most + 1, width)
         ]
         classes = -(-sets.sum(axis=1) // width)[index]

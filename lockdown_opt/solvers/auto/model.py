@@ -69,7 +69,7 @@ class Model:
             self.mixable = np.ones((len(self._cost), self.levels.mixed), bool)
             self.priced_runs = self.runs._replace(days=np.full_like(self.runs.days, horizon.planned_days))
 
-        infection_cost = course.probability[:, None, None] * instance.infection_cost
+        infection_cost = instance.weighted_infection_cost
         # No plan costs more: every measure everywhere, and everyone infected throughout.
         all_measures = horizon.total_days * instance.measure_cost.sum()
         self.ceiling = float(all_measures + infection_cost.sum())

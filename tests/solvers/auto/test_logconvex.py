@@ -30,7 +30,8 @@ def long_epidemic(seed):
 def slack_of_cuts(seed):
     """(cost − cut) / cost for random plans in a random node, under cuts from every stage of a descent."""
     rng, instance = np.random.default_rng(seed), long_epidemic(seed)
-    model, tail = Model(instance), Model(instance).tail
+    model = Model(instance)
+    tail = model.tail
     allowed = rng.random(model.allowed.shape) < rng.choice([0.0, 0.2, 0.6, 1.0])
     allowed[np.arange(len(allowed)), rng.integers(allowed.shape[1], size=len(allowed))] = True
     for _ in range(rng.choice([0, 2, 12]) if len(tail.corners) > 1 else 0):
