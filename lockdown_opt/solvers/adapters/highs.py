@@ -25,6 +25,8 @@ _Status = highspy.HighsModelStatus
 # Keep equations as one row. Pyomo 6.11 has renamed the option.
 _FORMATS = getattr(standard_form, "StandardFormFormat", None)
 _MIXED_ROWS = {"format": _FORMATS.MIXED_STANDARD_FORM} if _FORMATS else {"mixed_form": True}
+# highspy 1.15 has only the second name.
+_reset_scheduler = getattr(highspy.Highs, "resetThreadScheduler", None) or highspy.Highs.resetGlobalScheduler
 
 
 class Answer(NamedTuple):
@@ -172,7 +174,7 @@ class Highs:
 
     def _work(self) -> None:
         self._highs.run()
-        highspy.Highs.resetThreadScheduler(False)  # or else this thread can hang at its end on Windows
+        _reset_scheduler(False)  # or else this thread can hang at its end on Windows
 
     def _dual_bound(self, costs: Floats, duals: Floats) -> float:
         """c·x = d·Ax + (c − Aᵀd)·x for any d, and both parts are bounded (Neumaier and Shcherbina 2004)."""
