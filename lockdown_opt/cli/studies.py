@@ -8,7 +8,6 @@ from typing import Any
 from lockdown_opt.cli.display import note
 from lockdown_opt.cli.summary import amount
 from lockdown_opt.problem.result import Result
-from lockdown_opt.studies.stopping import interrupted
 
 _COUNT_SECONDS = 5
 
@@ -23,7 +22,7 @@ def solve_keywords(
 def one_line(result: Result) -> str:
     proof = "a plan without a bound" if result.gap is None else f"gap {result.gap:.2%}"
     found = f"no plan ({result.status})" if result.plan is None else proof
-    return f"{found}, {'interrupted after ' * interrupted(result)}{result.seconds:.1f} s"
+    return f"{found}, {'interrupted after ' * result.interrupted}{result.seconds:.1f} s"
 
 
 def cell(value: float | None, form: str = "") -> str:

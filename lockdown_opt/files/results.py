@@ -51,6 +51,7 @@ class _Summary(BaseModel, defer_build=True):
     message: str = ""
     history: list[dict[str, float | None]] = []
     details: dict[str, Any] = {}
+    interrupted: bool = False
 
 
 def check_result_folder(folder: Path) -> None:
@@ -95,6 +96,7 @@ def summarise(result: Result) -> dict[str, Any]:
         },
         "violations": [vars(violation) for violation in result.violations],
         "message": result.message,
+        "interrupted": result.interrupted,
         "method": result.method,
         "seed": result.seed,
         "seconds": result.seconds,

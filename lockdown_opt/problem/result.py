@@ -143,6 +143,7 @@ class Result:
     message: str = ""
     history: tuple[Progress, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)  # JSON values, stored in summary.json
+    interrupted: bool = False  # by Ctrl-C, so a study of several solves has to stop too
 
     @property
     def plan(self) -> Plan | None:

@@ -114,6 +114,7 @@ class Tracker:
             message=" ".join(notes),
             history=(*self._history, now),
             details=details,
+            interrupted=self.interrupted,
         )
 
     def _why_no_plan(self) -> str:

@@ -27,7 +27,6 @@ from lockdown_opt.replay.policies import FixedPlan
 from lockdown_opt.replay.wear import with_wear, without_wear
 from lockdown_opt.sird.score import evaluate
 from lockdown_opt.solvers.solve import solve
-from lockdown_opt.studies.stopping import interrupted
 
 MODELS = ("seirhcd", "fatigue")
 ROUNDS = 10
@@ -181,7 +180,7 @@ class _Search:
         result = solve(instance, time_limit=seconds, gap=gap, start=start, **self.keywords)
         if self.seconds - before - result.seconds > 1:  # as in `solve`, compiling does not count
             self.started += self.seconds - before - result.seconds
-        if interrupted(result):
+        if result.interrupted:
             if result.plan:
                 self.try_plan(result.plan)
             raise KeyboardInterrupt
@@ -191,7 +190,7 @@ class _Search:
         best = self.best
         if self.hopeless and not best:
             message = f"The limits are out of reach even if everyone complies. {self.hopeless.message}"
-            return replace(self.hopeless, message=message, seconds=self.seconds)
+            return replace(self.hopeless, message=message, seconds=self.seconds, interrupted=self.interrupted)
         status: Status = "unknown"
         message = "" if best else self._why_no_plan()
         details: dict[str, Any] = {"model": self.name, "rounds": self.rounds}
@@ -214,6 +213,7 @@ class _Search:
             message="Interrupted. " * self.interrupted + message,
             history=(*self.history, Progress(self.seconds, best.outcome.objective if best else None, bound)),
             details={"compliance": details},
+            interrupted=self.interrupted,
         )
 
     def _meaning(self, best: _Trial, unworn_cost: float) -> str:

@@ -20,7 +20,6 @@ from lockdown_opt.problem.result import Outcome, Result, relative_gap
 from lockdown_opt.sird.score import evaluate
 from lockdown_opt.solvers.solve import solve
 from lockdown_opt.solvers.tracker import Options
-from lockdown_opt.studies.stopping import interrupted
 
 MAX_POINTS = 200
 _ROOM = 1 + 1e-9  # a limit taken from a plan's own deaths must admit that plan
@@ -104,7 +103,7 @@ class _Pool:
 
     def solve(self, instance: Instance, start: Outcome | None) -> Result:
         result = solve(instance, **{**self._keywords, "start": start and start.plan})
-        self.stopped = interrupted(result)
+        self.stopped = result.interrupted
         if result.plan:
             self.add(result.plan)
         if self._on_solve:

@@ -18,7 +18,6 @@ from lockdown_opt.problem.size import MAX_SCENARIOS
 from lockdown_opt.sird.score import evaluate
 from lockdown_opt.solvers.solve import solve
 from lockdown_opt.studies.sampling import Spread, resample_scenarios, sample_scenarios
-from lockdown_opt.studies.stopping import interrupted
 from lockdown_opt.studies.strain import strain
 
 DEFAULT_SAMPLES = 10
@@ -89,8 +88,9 @@ def robust(
         unseen = resample_scenarios(instance, fresh, seed=other_stream)
 
     nominal = solve(plain, seed=seed, **solve_keywords)
-    if interrupted(nominal):
-        hedged = Result(instance, None, "unknown", message="Interrupted. The robust solve had not begun.")
+    if nominal.interrupted:
+        message = "Interrupted. The robust solve had not begun."
+        hedged = Result(instance, None, "unknown", message=message, interrupted=True)
     else:
         hedged = solve(instance, seed=seed, **{**solve_keywords, "start": nominal.plan})
     plans = {name: result.plan for name, result in (("nominal", nominal), ("robust", hedged)) if result.plan}

@@ -18,7 +18,6 @@ from lockdown_opt.sird.score import as_plan, evaluate
 from lockdown_opt.solvers.solve import solve
 from lockdown_opt.solvers.tracker import Options
 from lockdown_opt.studies.history import History, observations
-from lockdown_opt.studies.stopping import interrupted
 from lockdown_opt.studies.windows import remainder, shortened, with_past_fixed
 
 WEEK = 7
@@ -75,7 +74,7 @@ def roll(
             known = plan.active[offset : offset + part.horizon.planned_days]
             start = Plan.from_arrays(part, known, plan.shares) if windows or enacted is not None else None
             result = solve(part, **{**solve_keywords, "start": start})
-            if part is rest or interrupted(result) or _can_go_on(rest, result.plan, day - offset + step):
+            if part is rest or result.interrupted or _can_go_on(rest, result.plan, day - offset + step):
                 break
         if day == 0 and part is rest and 0 not in seen:  # this window was the instance itself
             if result.status == "infeasible":
@@ -91,11 +90,11 @@ def roll(
             return _labelled(failed, result, started)
         active = np.concatenate([plan.active[:offset], result.plan.active])
         plan = Plan.from_arrays(instance, _held(active, last_day), result.plan.shares)
-        if interrupted(result):
+        if result.interrupted:
             break
 
     stitched = _stitched(instance, plan, bound, solve_keywords.get("gap", Options.gap))
-    notes = [f"Interrupted. The plan was last revised on day {day}."] * interrupted(result) + [stitched.message]
+    notes = [f"Interrupted. The plan was last revised on day {day}."] * result.interrupted + [stitched.message]
     details: dict[str, Any] = {"windows": windows}
     if seen:
         history.advance(plan, instance.horizon.total_days)
@@ -193,4 +192,5 @@ def _stitched(instance: Instance, plan: Plan, bound: float | None, gap: float) -
 
 def _labelled(result: Result, last_window: Result, started: float) -> Result:
     seconds = perf_counter() - started
-    return replace(result, method=f"roll ({last_window.method})", seed=last_window.seed, seconds=seconds)
+    method = f"roll ({last_window.method})"
+    return replace(result, method=method, seed=last_window.seed, seconds=seconds, interrupted=last_window.interrupted)

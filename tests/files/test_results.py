@@ -18,7 +18,7 @@ def result():
     plan = lo.Plan.from_arrays(instance, [[True, False, True]] * 3 + [[False, True, True]], [0.25, 1 / 3, 0])
     history = (Progress(0.1, None, 5.0), Progress(0.2, 1e9, 1e8))
     outcome = lo.simulate(instance, plan).outcome
-    return lo.Result(instance, outcome, "feasible", 1e8, "auto", 7, 0.25, "Interrupted.", history, {"nodes": [3]})
+    return lo.Result(instance, outcome, "feasible", 1e8, "auto", 7, 0.25, "Interrupted.", history, {"nodes": [3]}, True)
 
 
 def names(folder):
@@ -30,6 +30,7 @@ def test_the_stored_format_1_result_opens():
     assert (result.status, result.method, result.instance.name) == ("optimal", "auto", "every-feature")
     assert result.objective == pytest.approx(json.loads((RESULT / "summary.json").read_text())["objective"], rel=1e-12)
     assert 0 <= result.gap <= 1e-4
+    assert not result.interrupted
     assert result.instance.settings == lo.load(INSTANCE).settings
 
 
@@ -38,6 +39,7 @@ def test_a_result_reopens_whole_from_its_own_folder(tmp_path, result):
     for field in ("plan", "objective", "status", "lower_bound", "method", "seed", "seconds", "message", "history"):
         assert getattr(again, field) == getattr(result, field)
     assert again.details == {"nodes": [3]}
+    assert again.interrupted
 
 
 def test_the_tables_have_every_combination_and_agree_with_the_summary(tmp_path, result):

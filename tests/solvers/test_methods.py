@@ -108,6 +108,7 @@ def test_ctrl_c_keeps_the_best_plan(method):
             raise KeyboardInterrupt
 
     result = solve(load("nrw4-essen"), method=method, progress=interrupt)
+    assert result.interrupted
     assert result.message.startswith("Interrupted")
     assert result.objective == seen[-1].objective
 

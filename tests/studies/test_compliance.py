@@ -96,6 +96,7 @@ def test_ctrl_c_keeps_the_best_plan_so_far(capped, monkeypatch):
     monkeypatch.setattr(compliance, "solve", stop)
     result = solve_with_compliance(capped, "fatigue")
     assert (result.status, result.lower_bound) == ("feasible", None)
+    assert result.interrupted
     assert result.message.startswith("Interrupted.")
     assert np.all(result.plan.active)
 

@@ -113,12 +113,13 @@ def test_a_window_without_a_plan_proves_nothing_about_the_instance(weekly):
 
 def test_ctrl_c_ends_the_roll_with_the_plan_so_far(weekly, monkeypatch):
     def stopped(instance, **keywords):
-        return replace(lo.solve(instance, **keywords), message="Interrupted.")
+        return replace(lo.solve(instance, **keywords), interrupted=True)
 
     monkeypatch.setattr(rolling, "solve", stopped)
     result, windows = windows_of(weekly, window=14)
     assert list(windows) == [0]
     assert len(result.plan.active) == 28
+    assert result.interrupted
     assert result.message.startswith("Interrupted.")
 
 

@@ -18,7 +18,6 @@ from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.result import Result
 from lockdown_opt.problem.settings import Amount, Count, Section, describe, parse_settings
 from lockdown_opt.solvers.solve import solve
-from lockdown_opt.studies.stopping import interrupted
 
 MAX_JOBS = 100_000
 Answer = Result | InputError | str  # the last two say why a job has no result
@@ -78,7 +77,7 @@ def run_job(job: Job) -> Answer:
         return error
     except Exception as error:  # whatever it is, it must not end the other jobs
         return f"{type(error).__name__}: {error}"
-    return "The worker was interrupted." if interrupted(result) else result
+    return "The worker was interrupted." if result.interrupted else result
 
 
 def parse_value(cell: str | float) -> Any:
