@@ -55,6 +55,8 @@ class Horizon(Section):
 class Costs(Section):
     infected_per_day: Amount
     infected_at_end: Amount = 0.0  # for each person still infected on the last day
+    currency: Name | None = None  # only a label
+    placeholder: bool = False  # the prices are starting values that nobody has checked
 
 
 class Capacity(Section):
@@ -103,6 +105,7 @@ class Measure(RunRules):
     requires: Names = ()
     excludes: Names = ()
     closes: Names | None = None  # sectors, for the DAEDALUS replay
+    placeholder: bool = False  # the effect and the cost are starting values that nobody has checked
 
 
 class Fixed(Section):
@@ -142,6 +145,7 @@ class Rules(RunRules):
     groups: tuple[Group, ...] = ()
     group_by: Name | None = None  # a column of the district table
     in_force: tuple[InForce, ...] = ()
+    hold_tail: bool = False  # the tail's measures keep the reproduction number at or below 1
 
 
 class Scenario(Section):
@@ -155,8 +159,18 @@ class Scenario(Section):
     infected: Amount = 1.0  # on everyone who is or was infected on day 0: unreported cases
 
 
+class Uncertainty(Section):
+    """What a fit leaves open. A plan is tried in these scenarios, but not chosen for them."""
+
+    scenarios: tuple[Scenario, ...] = ()
+    forecast_error: Amount | None = None  # of a week's cases by district, as a share of them
+    naive_error: Amount | None = None  # the same for repeating the week before
+    forecast_weeks: Count = 0  # on which both were measured
+
+
 class Settings(Section):
     name: Name = "instance"
+    title: str = ""  # for readers; the name is for folders
     description: str = ""
     disease: Disease
     horizon: Horizon
@@ -165,6 +179,7 @@ class Settings(Section):
     limits: Limits = Limits()
     rules: Rules = Rules()
     scenarios: tuple[Scenario, ...] = ()
+    uncertainty: Uncertainty = Uncertainty()
 
 
 def parse_settings(values: Mapping[str, Any]) -> tuple[Settings | None, list[str]]:
