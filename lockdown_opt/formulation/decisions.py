@@ -44,6 +44,10 @@ def rounded_plan(instance: Instance, values: Floats) -> Plan:
         shares[a] = min(shares[a], shares[b])
     rows, limits = book.combination_rows()
     shares /= max(1.0, (rows[limits > 0] @ shares / limits[limits > 0]).max())
+    for row, limit in zip(*instance.holding_rows, strict=True):
+        if row @ shares > limit:
+            towards = Plan.all(instance).shares - shares
+            shares = np.clip(shares + towards * (limit - row @ shares) / (row @ towards), 0, 1)
     return Plan.from_periods(instance, values[:-kinds].reshape(book.fixed.shape) > 0.5, shares)
 
 
@@ -74,7 +78,7 @@ def add_decisions(builder: Builder, box: Box, start: Plan | None = None) -> Deci
     if (budget := instance.limits.budget) is not None:
         builder.at_most("budget", (0,), model.measure_cost, budget * (1 + TOLERANCE))
     _add_rules(builder, instance, schedule)
-    for number, (row, limit) in enumerate(zip(*instance.rule_book.combination_rows(), strict=True), 1):
+    for number, (row, limit) in enumerate(zip(*instance.rule_book.tail_rows(), strict=True), 1):
         if has_tail and row.clip(min=0).sum() > limit:
             builder.at_most("tail_combination", (number,), linear(row, tail), float(limit))
     return decisions

@@ -14,6 +14,7 @@ from scipy import sparse
 from lockdown_opt.problem import variation
 from lockdown_opt.problem.arrays import Floats, Ints, frozen
 from lockdown_opt.problem.errors import InputError, listing
+from lockdown_opt.problem.holding import holding_rows
 from lockdown_opt.problem.limits import LimitRows, limit_rows
 from lockdown_opt.problem.references import reference_problems
 from lockdown_opt.problem.rule_rows import rule_conflicts
@@ -206,6 +207,10 @@ class Instance:
     @cached_property
     def limit_rows(self) -> LimitRows:
         return limit_rows(self)
+
+    @cached_property
+    def holding_rows(self) -> tuple[Floats, Floats]:
+        return holding_rows(self)
 
     @cached_property
     def rule_book(self) -> RuleBook:

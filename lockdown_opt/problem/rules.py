@@ -74,6 +74,11 @@ class RuleBook:
         rows += [one[a] + one[b] for a, b in self.excludes]
         return np.array(rows), np.array([MAX_EFFECT] + [0.0] * len(self.requires) + [1.0] * len(self.excludes))
 
+    def tail_rows(self) -> tuple[Floats, Floats]:
+        """(A, b) with A z ≤ b: all that binds the tail shares."""
+        rows, limits = zip(self.combination_rows(), self.instance.holding_rows, strict=True)
+        return np.vstack(rows), np.concatenate(limits)
+
     def contradictions(self) -> list[str]:
         """Entries that say opposite things, by name. `rule_rows.rule_conflicts` finds subtler conflicts."""
         return list(self._clashes)
@@ -92,6 +97,10 @@ class RuleBook:
             for (key, complaint), excess in zip(self._combinations(), rows @ plan.shares - limits, strict=True):
                 if excess > 1e-10:
                     found.append(Violation(key, f"{key}: {complaint} (in the tail)"))
+            rows, limits = self.instance.holding_rows
+            if (rows @ plan.shares - limits > 1e-10).any():
+                key = "rules.hold_tail"
+                found.append(Violation(key, f"{key}: the tail's measures are too weak to hold the epidemic"))
         return found
 
     def _combinations(self) -> list[tuple[str, str]]:

@@ -47,7 +47,7 @@ def _with_best_tail(tracker: Tracker, outcome: Outcome) -> Plan:
     forward(dynamics, opened, path, 0)
     weights = instance.weighted_infection_cost
     tail_prices, size, budget = prices(instance)[-kinds:], outcome.objective or 1.0, instance.limits.budget
-    combinations, ceilings = instance.rule_book.combination_rows()
+    combinations, ceilings = instance.rule_book.tail_rows()
     in_tail = instance.limit_rows.day > planned
     known: dict[bytes, tuple[float, Floats]] = {}
 

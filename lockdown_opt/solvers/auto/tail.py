@@ -84,13 +84,20 @@ class Tail:
 
 
 def whole_tail(instance: Instance) -> Tail:
+    tail = _combinable_tail(instance)
+    for row, limit in zip(*instance.holding_rows, strict=True):
+        tail = tail._below(row, limit)
+    return tail
+
+
+def _combinable_tail(instance: Instance) -> Tail:
     book, planned, count = instance.rule_book, instance.horizon.planned_days, len(instance.measures)
     if planned == instance.horizon.total_days:
         return Tail(np.zeros((1, count)), book.peak_effect)
     effects, cost = instance.course.effect[:, planned:], instance.measure_cost.sum(axis=0)
     rows, limits = book.combination_rows()
     limits[0] = 0.5
-    scalar = acts_as_scalar(effects)
+    scalar = acts_as_scalar(np.vstack([*effects, -instance.holding_rows[0]]))
     if scalar is not None and len(rows) == 1 and (rows[0].sum() <= 0.5 or np.array_equal(scalar, rows[0])):
         return Tail(greedy_chain(scalar, cost), scalar)
     if scalar is not None or count > _MOST_MEASURES:

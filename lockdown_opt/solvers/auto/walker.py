@@ -34,7 +34,7 @@ class Walker:
         codes = model.levels.codes
         self.level_of_code: Ints = np.argsort(codes)
         self.sorted_codes: Ints = codes[self.level_of_code]
-        level, shares = self.levels_of(model.fallback), np.zeros(len(model.tail_cost))
+        level, shares = self.levels_of(model.fallback), model.tail.corners[0].copy()
         numbers = np.array([np.inf, np.inf, 0.0, np.inf])
         openness = blank_steps(model.dynamics)
         self.walk = Walk(level, shares, level.copy(), shares.copy(), openness, model.effect, model.tail_cost, numbers)
