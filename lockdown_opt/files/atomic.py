@@ -8,12 +8,13 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 from pydantic_core import to_json
 
+from lockdown_opt.files.saving import finish_saves
+from lockdown_opt.files.saving import write_files as write_files
 from lockdown_opt.problem.errors import InputError, listing
 
 # Text that a spreadsheet would run, and text that looks as if it had been protected already.
@@ -38,28 +39,6 @@ def write_csv(path: str | Path, frame: pd.DataFrame) -> None:
     write_text(path, csv_text(frame))
 
 
-def write_files(files: Mapping[Path, str | bytes], remove: Iterable[Path] = ()) -> None:
-    """Write all files under temporary names, and only then put them in place, in order."""
-    drafts: dict[Path, Path] = {}
-    try:
-        for path, content in files.items():
-            if path.is_dir():
-                raise InputError(f"{path}: is a folder; give the name of a file")
-            path.parent.mkdir(parents=True, exist_ok=True)
-            drafts[path] = path.with_name(f".{uuid4().hex}.tmp")
-            try:
-                drafts[path].write_bytes(content.encode() if isinstance(content, str) else content)
-            except OSError as error:
-                raise OSError(error.errno, error.strerror, str(path)) from error
-        for path in remove:
-            path.unlink(missing_ok=True)
-        for path, draft in drafts.items():
-            draft.replace(path)
-    finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
-
-
 def check_writable(folder: Path) -> None:
     """Fail now, and not after a long computation, if no file can be written into `folder`."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -69,6 +48,7 @@ def check_writable(folder: Path) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); choose another folder") from error
+    finish_saves(folder)  # callers go on to look at what the folder holds
 
 
 def refuse_to_overwrite(folder: Path, names: Iterable[str], what: str) -> None:

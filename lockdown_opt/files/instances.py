@@ -1,7 +1,7 @@
 """Instance folders: `instance.toml` and the tables that it names."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import tomli_w
 from lockdown_opt.bundled import INSTANCES
 from lockdown_opt.files import atomic
 from lockdown_opt.files.instance_tables import TABLE_KEYS, read_tables, split_table_keys
+from lockdown_opt.files.saving import finish_saves
 from lockdown_opt.files.text import read_bytes, read_toml
 from lockdown_opt.problem.errors import InputError, listing, suggestion
 from lockdown_opt.problem.instance import Instance, check_parts
@@ -30,6 +31,10 @@ def examples() -> list[str]:
 def locate(path_or_name: str | Path) -> Path:
     """The TOML file of a folder, a result or a bundled example. What is on disk goes before an example."""
     path = Path(path_or_name).expanduser()
+    folder = path.parent if path.name == SETTINGS else path
+    finish_saves(folder)
+    if folder.name == IN_RESULT:
+        finish_saves(folder.parent)
     for candidate in (path, path / SETTINGS, path / IN_RESULT / SETTINGS):
         if candidate.is_file():
             return candidate
@@ -102,11 +107,15 @@ def toml_text(values: Mapping[str, Any], section: str = "") -> str:
     return tomli_w.dumps(plain) + "".join(blocks)
 
 
-def save_instance(instance: Instance, folder: Path) -> None:
+def save_instance(
+    instance: Instance, folder: Path, extras: Mapping[str, str | bytes] | None = None, remove: Iterable[str] = ()
+) -> None:
+    """`extras` are written, and the files named in `remove` are removed, in the same save."""
     files = instance_files(instance)
     atomic.check_writable(folder)
     atomic.refuse_to_overwrite(folder, sorted(files.keys() - _own_files(folder)), "instance")
-    atomic.write_files({folder / name: text for name, text in files.items()})
+    contents = {folder / name: content for name, content in {**(extras or {}), **files}.items()}
+    atomic.write_files(contents, remove=[folder / name for name in remove])
 
 
 def _own_files(folder: Path) -> set[str]:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from lockdown_opt import __version__
 from lockdown_opt.files import atomic
 from lockdown_opt.files.instances import GEOMETRY, IN_RESULT, SETTINGS, format_problems, instance_files, load
+from lockdown_opt.files.saving import finish_saves
 from lockdown_opt.files.schedules import read_schedule
 from lockdown_opt.files.text import read_text
 from lockdown_opt.problem.errors import InputError
@@ -144,6 +145,8 @@ def load_plan(path: str | Path, instance: Instance, tail: dict[str, float] | Non
     if isinstance(path, str) and path.lower() in ("none", "all"):
         plan = Plan.none(instance) if path.lower() == "none" else Plan.all(instance)
         return Plan.from_schedule(instance, plan.schedule, plan.tail | tail) if tail else plan
+    if file.name == SCHEDULE:
+        finish_saves(file.parent)
     if file.is_dir() or file.name == SUMMARY or (file.name == SCHEDULE and _holds_result(file.parent)):
         folder = _result_folder(file.parent if file.name == SCHEDULE else file)
         summary = _read_summary(folder)
@@ -157,6 +160,7 @@ def load_plan(path: str | Path, instance: Instance, tail: dict[str, float] | Non
 
 def _result_folder(path: str | Path) -> Path:
     folder = Path(path).parent if Path(path).name == SUMMARY else Path(path)
+    finish_saves(folder)
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder}: is not a result, as it has no {SUMMARY}; give the folder that 'solve' wrote")
     return folder

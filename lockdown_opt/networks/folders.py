@@ -30,8 +30,7 @@ def save_with(
         raise InputError(f"{folder}: writing would replace the input {used[0]}; choose another folder with --out")
     if not (folder / instances.SETTINGS).exists():
         atomic.refuse_to_overwrite(folder, extras, "instance")
-    instances.save_instance(instance, folder)
-    atomic.write_files({folder / name: content for name, content in extras.items()}, remove=[folder / UNMATCHED])
+    instances.save_instance(instance, folder, extras, remove=[UNMATCHED])
 
 
 def import_files(

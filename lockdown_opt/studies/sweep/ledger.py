@@ -11,6 +11,7 @@ import pandas as pd
 
 from lockdown_opt.files import atomic
 from lockdown_opt.files.results import SCHEDULE, SUMMARY, check_result_folder, save_result, summarise
+from lockdown_opt.files.saving import finish_saves
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.result import Result
 from lockdown_opt.studies.folders import discard_result
@@ -42,6 +43,7 @@ class Ledger:
             check_result_folder(self.folder / name)
         self._rows[name] = {"job": name, "instance": instance, "status": "waiting"}
         self._changes[name], self._fingerprints[name] = changes, fingerprint
+        finish_saves(self.folder / name)
         try:
             summary = json.loads((self.folder / name / SUMMARY).read_bytes())
             has_files = summary["objective"] is None or (self.folder / name / SCHEDULE).is_file()
@@ -60,7 +62,8 @@ class Ledger:
         else:
             stamp = {"changes": self._changes[name], "fingerprint": self._fingerprints[name]}
             result = replace(answer, details={**answer.details, "sweep": stamp})
-            discard_result(self.folder / name)  # or what a killed run left of one
+            if not (self.folder / name / SUMMARY).is_file():
+                discard_result(self.folder / name)  # what is left of one, which would be taken for a user's files
             save_result(result, self.folder / name, geometry)
             self._finish(name, summarise(result))
         return self._rows[name]
