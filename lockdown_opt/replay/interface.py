@@ -59,6 +59,10 @@ class Standalone:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # further output, by file stem
 
 
+CHOSEN_VALUES = "with values that were chosen to show them"
+INVALID_START = "from an invalid start"
+
+
 class Finding(NamedTuple):
     """One claim of a paper, checked on the spot."""
 
@@ -67,12 +71,22 @@ class Finding(NamedTuple):
     ours: str
     holds: bool | None  # None: not checked, and `ours` says what the check needs
     note: str = ""
+    proviso: str = ""  # CHOSEN_VALUES or INVALID_START, if agreement with the paper is no evidence
+
+    @property
+    def verdict(self) -> str:
+        if self.holds:
+            return "arranged" if self.proviso else "holds"
+        return "not checked" if self.holds is None else "does not hold"
+
+    def with_chosen_values(self) -> "Finding":
+        return self._replace(proviso=CHOSEN_VALUES)
 
 
 class Evidence(NamedTuple):
     """What `reproduce` may use. Unless `thorough`, a model's findings take a few seconds at most."""
 
-    data: Path | None = None  # the reference data, with such subfolders as data/daedalus/uk63
+    data: Path | None = None  # a folder that holds outside data, itself or further down
     thorough: bool = False
     seed: int = 0
 

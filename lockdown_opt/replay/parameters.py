@@ -16,6 +16,7 @@ Schema = TypeVar("Schema", bound=Section)
 # Far beyond any disease, and low enough that every run ends soon.
 MAX_RUN_DAYS = 100_000
 MAX_RUNS = 1000
+MAX_STARTS = 1000  # local searches, of about a second each
 Rate = Annotated[Amount, Field(le=100)]  # per day
 PositiveRate = Annotated[Rate, Field(gt=0)]
 
@@ -46,6 +47,13 @@ def parse_parameters(schema: type[Schema], changes: Mapping[str, Any] | None = N
             prefix + describe(schema, detail) if detail["loc"] else model + describe(schema, detail)
             for detail in error.errors()
         ) from None
+
+
+def check_starts(starts: int, seed: int) -> None:
+    if not 1 <= starts <= MAX_STARTS:
+        raise InputError(f"starts is {starts:,}; it must be at least 1 and at most {MAX_STARTS:,}")
+    if seed < 0:
+        raise InputError(f"seed is {seed}; it must be at least 0")
 
 
 def check_sampling(sampling: Sampling) -> Sampling:

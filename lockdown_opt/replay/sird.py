@@ -15,7 +15,7 @@ from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome
 from lockdown_opt.problem.settings import Amount, Section, Share
-from lockdown_opt.replay.interface import Evidence, Finding, Model, Policy, Replay, Sampling, Standalone
+from lockdown_opt.replay.interface import INVALID_START, Evidence, Finding, Model, Policy, Replay, Sampling, Standalone
 from lockdown_opt.replay.matching import Match
 from lockdown_opt.replay.policies import FixedPlan
 
@@ -112,6 +112,7 @@ def _from_slipped_start(stated: Outcome, claim: str, deaths: int) -> Iterator[Fi
         f"{ours:,.1f}",
         bool(abs(ours - deaths) < 1),
         "The paper states I = 0.01. Its figure needs this start, which is invalid, as S + I is above 1.",
+        INVALID_START,
     )
     yield Finding(
         "Highest share infected after an outbreak in Essen, no measures",

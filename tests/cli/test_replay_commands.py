@@ -66,6 +66,13 @@ def test_reproduce_prints_and_writes_each_verdict(tmp_path, capsys):
     assert f"Of {len(table)} findings, {len(table)} hold" in capsys.readouterr().out
 
 
+def test_reproduce_counts_apart_what_our_own_values_were_chosen_to_show(capsys):
+    assert main(["reproduce", "seirhcd"]) == 0
+    tally = " ".join(capsys.readouterr().out.split())
+    assert "Of 15 findings, 0 hold, 4 do not" in tally
+    assert "11 with values that were chosen to show them" in tally
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -32,6 +32,7 @@ def test_the_papers_four_death_figures_are_reproduced_and_its_slip_is_shown():
         ("63,291", "49,135.9", False),
         ("63,291", "63,291.4", True),
     ]
+    assert [finding.ours for finding in findings if finding.verdict == "arranged"] == ["63,291.4"]
     assert [finding.holds for finding in findings if "every measure" in finding.claim] == [False]
 
 

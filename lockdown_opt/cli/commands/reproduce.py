@@ -1,14 +1,18 @@
 """`lockdown-opt reproduce`."""
 
+from __future__ import annotations
+
+from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lockdown_opt.cli import options
 from lockdown_opt.problem.errors import InputError
 
-VERDICTS = {True: "holds", False: "does not hold", None: "not checked"}
+if TYPE_CHECKING:
+    from lockdown_opt.replay.interface import Finding
 
 
 def register(app: typer.Typer) -> None:
@@ -24,7 +28,7 @@ def reproduce(
         typer.Option(
             metavar="DIR",
             envvar="LOCKDOWN_OPT_REFERENCE_DATA",
-            help="The folder with data/daedalus/uk63, for findings that need outside data.",
+            help="The folder of the UK tables of DAEDALUS, or one up to three levels above it.",
         ),
     ] = None,
     thorough: Annotated[bool, typer.Option("--thorough", help="Larger ensembles and the slow checks.")] = False,
@@ -49,21 +53,34 @@ def reproduce(
         atomic.check_writable(out.parent)
     models = {name.lower(): find_model(name.lower()) for name in names} if names else all_models()
     rows = []
+    checked: list[Finding] = []
     for name, model in models.items():
         display.say(f"{model.source}: {model.title} ({name})", style="bold")
         with display.compile_notice():
             findings = model.findings(Evidence(data, thorough, seed))
         for finding in findings:
-            verdict = VERDICTS[finding.holds]
-            display.say(f"  {verdict:<14} {finding.claim}", style="red" if verdict == VERDICTS[False] else None)
+            verdict = finding.verdict
+            display.say(f"  {verdict:<14} {finding.claim}", style="red" if verdict == "does not hold" else None)
             display.say(f"  {'':<14} paper: {finding.paper}; ours: {finding.ours}")
             if finding.note:
                 display.say(f"  {'':<14} {finding.note}", style="dim")
             rows.append({"model": name, "source": model.source, **finding._asdict(), "holds": verdict})
+        checked += findings
         display.say()
     table = pd.DataFrame(rows).rename(columns={"holds": "verdict"})
-    holding, failing, unchecked = ([row["holds"] for row in rows].count(verdict) for verdict in VERDICTS.values())
-    display.say(f"Of {len(rows)} findings, {holding} hold, {failing} do not, and {unchecked} were not checked.")
+    display.say(_tally(checked))
     if out:
         atomic.write_csv(out, table)
         display.say(f"Written to {out}")
+
+
+def _tally(findings: list[Finding]) -> str:
+    counts = Counter(finding.verdict for finding in findings)
+    text = (
+        f"Of {len(findings)} findings, {counts['holds']} hold, {counts['does not hold']} do not, "
+        f"and {counts['not checked']} were not checked."
+    )
+    if provisos := Counter(finding.proviso for finding in findings if finding.verdict == "arranged"):
+        kinds = " and ".join(f"{count} {proviso}" for proviso, count in provisos.items())
+        text += f" The rest are arranged, and confirm nothing: {kinds}."
+    return text

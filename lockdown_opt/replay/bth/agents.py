@@ -16,6 +16,11 @@ from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.replay.bth.grid import Neighbours
 from lockdown_opt.sird.compiled import allocating_kernel
 
+DERIVED = 0  # from the utility
+PRINTED = 1  # (6) as the paper has it
+SEARCHED = 2  # the one of 25 variations of (6) that gives the paper's main claim
+FORMULAS = {"derived": DERIVED, "printed": PRINTED, "searched": SEARCHED}
+
 
 class Agents(NamedTuple):
     peers: Neighbours
@@ -41,11 +46,14 @@ def draw_values(means: tuple[float, ...], spread: float, shape: tuple[int, ...],
 
 
 @allocating_kernel
-def choose(agents: Agents, seen: Floats, infected: Floats, other: Floats, printed: bool, action: Floats) -> None:
+def choose(agents: Agents, seen: Floats, infected: Floats, other: Floats, formula: int, action: Floats) -> None:
     """action = (Σ_j seen_j − α [infected] − κ [other]) / (n + 1), within 0 and 1.
 
-    If `seen` is `action` itself, each agent sees the new choices of those before it. With `printed`,
-    populations follow (6) as it is printed: ((1 + κ) Σx_j − α [y]) / (n + 1) − κ (n X − Σc_j).
+    If `seen` is `action` itself, each agent sees the new choices of those before it. That is the
+    `formula` DERIVED. Populations have two more:
+
+        PRINTED   ((1 + κ) Σx_j − α [y]) / (n + 1) − κ (n X − Σc_j)
+        SEARCHED  (|1 + κ| Σx_j − α [y] − κ (n X + Σc_j)) / (n + 1)
     """
     count, lanes = action.shape
     seen_sum, infected_sum, other_sum = np.zeros(lanes), np.zeros(lanes), np.zeros(lanes)
@@ -60,10 +68,14 @@ def choose(agents: Agents, seen: Floats, infected: Floats, other: Floats, printe
         size = last - first + 1
         for k in range(lanes):
             on_other = agents.on_other[i, k]
-            wanted = seen_sum[k] - agents.on_infected[i, k] * (size * infected[i, k] - infected_sum[k])
-            if printed:
-                wanted += on_other * (seen_sum[k] - size * ((size - 1) * other[i, k] - seen_sum[k] + other_sum[k]))
+            wanted = -agents.on_infected[i, k] * (size * infected[i, k] - infected_sum[k])
+            ordered = (size - 1) * other[i, k]  # n X
+            complied = seen_sum[k] - other_sum[k]  # Σc_j
+            if formula == PRINTED:
+                wanted += (1 + on_other) * seen_sum[k] - size * on_other * (ordered - complied)
+            elif formula == SEARCHED:
+                wanted += abs(1 + on_other) * seen_sum[k] - on_other * (ordered + complied)
             else:
-                wanted -= on_other * (size * other[i, k] - other_sum[k])
+                wanted += seen_sum[k] - on_other * (size * other[i, k] - other_sum[k])
             action[i, k] = min(1.0, max(0.0, wanted / size))
             seen_sum[k] = infected_sum[k] = other_sum[k] = 0.0

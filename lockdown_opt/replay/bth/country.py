@@ -103,13 +103,14 @@ class _Batch:
         return np.moveaxis(np.array(means), -1, 0), self.arrival.T
 
     def _decide(self, infected: Floats, lost_activity: Floats) -> None:
-        order, printed = self.parameters.order, self.parameters.formula == "printed"
+        order = self.parameters.order
+        formula = agents.FORMULAS[self.parameters.formula]
         regulation, reduction = self.regulation, self.reduction
         if order != "sequential":
             regulation, reduction = regulation.copy(), reduction.copy()
-        agents.choose(self.authorities, regulation, infected, lost_activity, False, self.regulation)
+        agents.choose(self.authorities, regulation, infected, lost_activity, agents.DERIVED, self.regulation)
         ordered = (regulation if order == "simultaneous" else self.regulation).take(self.district, axis=0)
-        agents.choose(self.populations, reduction, self.cells.infected, ordered, printed, self.reduction)
+        agents.choose(self.populations, reduction, self.cells.infected, ordered, formula, self.reduction)
 
     def _step(self, day: int) -> None:
         parameters, cells = self.parameters, self.cells

@@ -30,7 +30,13 @@ _READINGS: tuple[dict[str, Any], ...] = (
 
 def findings(evidence: Evidence) -> Sequence[Finding]:
     checks = _Checks(64 if evidence.thorough else 8, evidence.seed)
-    found = [*checks.spread(), *checks.non_compliance(), *checks.compliance(), *checks.other_values()]
+    found = [
+        *checks.spread(),
+        *checks.non_compliance(),
+        *checks.compliance(),
+        *checks.other_values(),
+        checks.searched(),
+    ]
     return [*found, *checks.readings()] if evidence.thorough else found
 
 
@@ -61,12 +67,13 @@ class _Checks:
             f"one wave reaches {low:.0%}, {middle:.0%} and {high:.0%} of a district at ν = 0.01, 0.02 and 0.03",
             bool(low < 0.5 < high),
             "with seeds = recovering; lasting seeds reach every cell in the end, so the change is gradual",
-        )
+        ).with_chosen_values()
 
     def non_compliance(self) -> Iterator[Finding]:
         base, ours = self.base, self.base_figures
         peaks = base.infected.max(axis=1)
-        yield _about("Non-compliance: peak share infected in the central district", 0.35, peaks[:, _CENTRE])
+        claim = "Non-compliance: peak share infected in the central district"
+        yield _about(claim, 0.35, peaks[:, _CENTRE]).with_chosen_values()
         ratio = peaks[:, _CENTRE] / np.delete(peaks, _CENTRE, axis=1).mean(axis=1)
         yield _about("Non-compliance: that peak as a multiple of the other districts'", 2, ratio)
 
@@ -83,8 +90,10 @@ class _Checks:
 
         lowest = ours["lowest_activity"].to_numpy()
         claim = "Non-compliance: lowest activity of a district"
-        yield Finding(claim, "never below 0.4", with_interval(lowest), bool(lowest.mean() >= 0.4))
-        yield _about("Non-compliance: highest compliance", 0.25, ours["highest_compliance"].to_numpy())
+        yield Finding(claim, "never below 0.4", with_interval(lowest), bool(lowest.mean() >= 0.4)).with_chosen_values()
+        yield _about(
+            "Non-compliance: highest compliance", 0.25, ours["highest_compliance"].to_numpy()
+        ).with_chosen_values()
         yield _about("Non-compliance: lowest compliance", -1, ours["lowest_compliance"].to_numpy())
 
     def compliance(self) -> Iterator[Finding]:
@@ -112,13 +121,20 @@ class _Checks:
 
     def readings(self) -> Iterator[Finding]:
         """Whether another reading of the paper's open points rescues its main claim."""
-        for reading in _READINGS:
-            name = ", ".join(f"{key} = {value}" for key, value in reading.items())
-            days = [
-                figures(self.run(case=case, **reading))["days_to_half"] for case in ("compliance", "non-compliance")
-            ]
-            claim = f"Compliance, with {name}: days until half of the cells are reached"
-            yield _above(claim, "much more", days[0].to_numpy(), days[1].to_numpy(), _MUCH)
+        return map(self._main_claim, _READINGS)
+
+    def searched(self) -> Finding:
+        note = "This variation of (6) was found by searching for the claim, so it does not confirm it."
+        return self._main_claim({"formula": "searched"})._replace(note=note).with_chosen_values()
+
+    def _main_claim(self, reading: dict[str, Any]) -> Finding:
+        name = ", ".join(f"{key} = {value}" for key, value in reading.items())
+        slowed = figures(self.run(case="compliance", **reading))["days_to_half"]
+        free = figures(self.run(**reading))["days_to_half"].to_numpy()
+        at_least = slowed.fillna(Parameters().days).to_numpy()  # some runs end before half are reached
+        ours = "at least " * slowed.hasnans + _beside(at_least, free)
+        claim = f"Compliance, with {name}: days until half of the cells are reached"
+        return Finding(claim, "much more", ours, _exceeds(at_least, free, _MUCH))
 
     def _against(self, case: Ensemble, claim: str, paper: str, figure: str) -> Finding:
         """Compare a case's figure with that of the non-compliance case. `paper` says in which way."""
@@ -132,8 +148,8 @@ def _about(claim: str, paper: float, ours: Floats) -> Finding:
     return Finding(claim, f"about {paper:g}", with_interval(ours), _near(ours.mean(), paper))
 
 
-def _above(claim: str, paper: str, ours: Floats, other: Floats, factor: float = 1.0) -> Finding:
-    return Finding(claim, paper, _beside(ours, other), _exceeds(ours, other, factor))
+def _above(claim: str, paper: str, ours: Floats, other: Floats) -> Finding:
+    return Finding(claim, paper, _beside(ours, other), _exceeds(ours, other, 1.0))
 
 
 def _near(ours: float, paper: float) -> bool:

@@ -87,7 +87,9 @@ class Blocks:
         if self.behaviour.agents:
             self.ordered[:] = regulation
             self.seen, self.reduction = self.reduction, self.seen
-            agents.choose(self.populations, self.seen, self.cells.infected, self.ordered, False, self.reduction)
+            agents.choose(
+                self.populations, self.seen, self.cells.infected, self.ordered, agents.DERIVED, self.reduction
+            )
         else:
             self.reduction[:] = regulation
 

@@ -91,8 +91,10 @@ class Parameters(_Shared):
     districts_per_side: Annotated[Count, Field(ge=1, le=9)] = table("districts_per_side")
     cells_per_side: Annotated[Count, Field(ge=1)] = table("cells_per_side")
 
-    formula: Literal["derived", "printed"] = Field(
-        default="derived", description="a population's choice: derived from its utility (5), or (6) as printed"
+    formula: Literal["derived", "printed", "searched"] = Field(
+        default="derived",
+        description="a population's choice: derived from its utility (5), (6) as printed, or the "
+        "variation of (6) that a search for the paper's findings gave",
     )
     order: Literal["authorities-first", "simultaneous", "sequential"] = Field(
         default="authorities-first", description="who sees whose decisions of the same day"

@@ -14,6 +14,7 @@ from lockdown_opt.replay.daedalus.behaviour import COMPONENTS, Behaviour, Compon
 from lockdown_opt.replay.daedalus.economy import AGES, Economy
 from lockdown_opt.replay.daedalus.epidemic import Run, Simulator, occupancy, simulate
 from lockdown_opt.replay.daedalus.timeline import Timeline
+from lockdown_opt.replay.parameters import check_starts
 
 NAMES = (*(f"k{number + 1}" for number in range(COMPONENTS)), "m", "v0", "alpha")
 _LOWEST = np.array([*[-10.0] * COMPONENTS, 0, -10, 0])
@@ -50,7 +51,8 @@ def calibrate(
     """
     timeline, given = Timeline.observed(economy, gva), economy.parameters
     days = np.array([*map(given.day_of, patients.index)])
-    _check(economy, timeline, patients, days, coverage, starts, seed)
+    _check(economy, timeline, patients, days, coverage)
+    check_starts(starts, seed)
     months = int((gva.index <= patients.index.max()).sum())
     components = Components.of(gva.to_numpy(float)[:months])
     simulator, observed = Simulator(economy), np.log1p(patients.to_numpy(float))
@@ -87,9 +89,7 @@ def calibrate(
     )
 
 
-def _check(
-    economy: Economy, timeline: Timeline, patients: pd.Series, days: Floats, coverage: float, starts: int, seed: int
-) -> None:
+def _check(economy: Economy, timeline: Timeline, patients: pd.Series, days: Floats, coverage: float) -> None:
     source, date_of = patients.attrs.get("source", "the hospital data"), economy.parameters.date_of
     first, last = np.floor(timeline.days[0]) + 1, timeline.days[-1]
     fewest = 2 * len(NAMES)
@@ -99,8 +99,6 @@ def _check(
         "monthly GVA); remove them, or add the GVA of those months": ((days >= first) & (days <= last)).all(),
         f"{source}: a count is negative or missing; correct it or remove its row": (patients >= 0).all(),
         f"coverage is {coverage:g}; it must be above 0 and at most 1": 0 < coverage <= 1,
-        f"starts is {starts}; it must be at least 1": starts >= 1,
-        f"seed is {seed}; it must be at least 0": seed >= 0,
     }
     if problems := [problem for problem, holds in checks.items() if not holds]:
         raise InputError(problems)

@@ -5,17 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
+from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.replay.daedalus.calibration import calibrate
 from lockdown_opt.replay.daedalus.epidemic import simulate
 from lockdown_opt.replay.daedalus.optimiser import optimise
-from lockdown_opt.replay.daedalus.published import HEADLINE_GDP, Published, published_runs
+from lockdown_opt.replay.daedalus.published import HEADLINE_GDP, RESULTS, Published, published_runs
 from lockdown_opt.replay.daedalus.series import gva_file, load_gva
 from lockdown_opt.replay.daedalus.settings import Feedback
 from lockdown_opt.replay.daedalus.tables import ILLUSTRATIVE, load_economy
 from lockdown_opt.replay.daedalus.timeline import Timeline
 from lockdown_opt.replay.interface import Evidence, Finding
 
-_ABSENT = "needs the UK tables, in data/daedalus/uk63 of the reference data"
+_SEARCH_DEPTH = 3  # folders below the one given: enough for data/daedalus/uk63, and quick in a home folder
 _GDP_TOLERANCE = 1e-3
 _CLAIMS = {
     "gdp": ("The 11 published solutions give their published GDP", "GBP 817.7 to 867.8 bn"),
@@ -26,11 +27,25 @@ _CLAIMS = {
 
 
 def findings(evidence: Evidence) -> list[Finding]:
-    folder = evidence.data / "data" / "daedalus" / "uk63" if evidence.data else None
-    if folder and folder.is_dir():
+    if evidence.data and (folder := uk_folder(evidence.data)):
         return [*_on_uk_data(folder, evidence), _recovery(evidence)]
     claims = [*_CLAIMS.values(), *map(_headline_claim, HEADLINE_GDP)]
-    return [*(Finding(*claim, _ABSENT, None) for claim in claims), _recovery(evidence)]
+    searched = (
+        f"there is no {RESULTS} in or below {evidence.data}" if evidence.data else "give their folder with --data"
+    )
+    absent = f"needs the UK tables; {searched}"
+    return [*(Finding(*claim, absent, None) for claim in claims), _recovery(evidence)]
+
+
+def uk_folder(data: Path) -> Path | None:
+    """The nearest folder that holds the published results."""
+    for depth in range(_SEARCH_DEPTH + 1):
+        folders = sorted(file.parent for file in data.glob("*/" * depth + RESULTS))
+        if len(folders) > 1:
+            raise InputError(f"{data}: {listing(folders)} all hold {RESULTS}; give one of them with --data")
+        if folders:
+            return folders[0]
+    return None
 
 
 def _headline_claim(run: str) -> tuple[str, str]:
@@ -74,4 +89,4 @@ def _recovery(evidence: Evidence) -> Finding:
         f"all six recovered to within {off:.0e}",
         off < 1e-2,
         "from simulated data without noise, on the illustrative economy",
-    )
+    ).with_chosen_values()

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import linprog
 
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.problem.errors import InputError
 from lockdown_opt.replay.daedalus.economy import Economy
 from lockdown_opt.replay.daedalus.epidemic import Run, simulate
 from lockdown_opt.replay.daedalus.sector_problem import Point, SectorProblem
+from lockdown_opt.replay.parameters import check_starts
 
 _MARGIN = 1e-6  # aimed below each limit, so that the last step lands inside
 _PENALTIES = (1.0, 30.0, 1000.0)  # shares of the full GDP for each unit of excess; raised while a limit is broken
@@ -38,8 +38,7 @@ def optimise(economy: Economy, *, monthly: bool = False, starts: int = 4, seed: 
     The problem is not convex, so this is the best of `starts` local optima. The first search starts from
     the most open economy that supply allows, and the others from random ones.
     """
-    if starts < 1 or seed < 0:
-        raise InputError(f"starts is {starts} and seed is {seed}; starts must be at least 1, and seed at least 0")
+    check_starts(starts, seed)
     problem, rng = SectorProblem(economy, monthly), np.random.default_rng(seed)
 
     def solution(status: str, openings: Floats, reason: str = "") -> Solution:

@@ -13,6 +13,7 @@ from lockdown_opt.replay.daedalus.series import load_openings
 from lockdown_opt.replay.daedalus.tables import accepted, checked, load_economy
 from lockdown_opt.replay.daedalus.timeline import Timeline
 
+RESULTS = "published_results.csv"
 # GBP bn over six months. In A education may close, and in B it may not; 1 to 3 are 12,000, 18,000 and 24,000 beds.
 HEADLINE_GDP = {"A1": 861.8, "A2": 865.3, "A3": 867.8, "B1": 831.4, "B2": 853.8, "B3": 862.5}
 
@@ -28,7 +29,7 @@ class Published(NamedTuple):
 
 def published_runs(folder: Path) -> dict[str, Published]:
     economy, numbers = load_economy(folder), dict.fromkeys(("hospital_capacity", "delta", "gdp_gbp_m"), (0.0, inf))
-    table = read_table(folder / "published_results.csv", ["run", "scenario", *numbers])
+    table = read_table(folder / RESULTS, ["run", "scenario", *numbers])
     return {
         row.run: Published(
             economy.with_parameters(

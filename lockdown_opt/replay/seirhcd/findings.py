@@ -1,6 +1,7 @@
 """The findings of Dauzhanov et al. (2024), section 4.
 
-The paper gives no thresholds, weights, levels or memory, so these runs use those of data/seirhcd.csv.
+The paper gives no thresholds, weights, levels or memory, so these runs use those of data/seirhcd.csv,
+which were chosen because they show the findings.
 """
 
 from collections.abc import Iterator
@@ -18,11 +19,11 @@ from lockdown_opt.replay.seirhcd.standalone import simulate
 MILD, MODERATE, SERIOUS = 0.06, 0.057, 0.09  # the paper's values of β
 STRICT, LENIENT = (0.5, 0.3, 0.1), (0.8, 0.6, 0.4)  # our levels of η
 OUR_LEVELS = f"Strict is η = {STRICT} and less strict is η = {LENIENT}: the paper gives no levels."
-CHOSEN = "Weights and thresholds are ours, chosen to show the paper's findings, so agreement here is weak evidence."
 
 
 def findings(evidence: Evidence) -> list[Finding]:
-    return [*_on_compliance(), *_on_strictness(), *_across_countries(evidence), *_on_costs(evidence)]
+    simulated = [*_on_compliance(), *_on_strictness(), *_across_countries(evidence), *_on_one_level(evidence)]
+    return [*(finding.with_chosen_values() for finding in simulated), _on_costs()]
 
 
 def _run(**changes: Any) -> pd.DataFrame:
@@ -42,9 +43,7 @@ def _on_compliance() -> Iterator[Finding]:
         f"{ideal:.3f} on day {ideal_day}, against {usual:.3f} on day {usual_day}",
         ideal < usual and ideal_day < usual_day,
     )
-    yield Finding(
-        "The peak of I in a mild epidemic", "about 0.25", f"{usual:.3f}", bool(abs(usual - 0.25) < 0.05), CHOSEN
-    )
+    yield Finding("The peak of I in a mild epidemic", "about 0.25", f"{usual:.3f}", bool(abs(usual - 0.25) < 0.05))
     tilted, _ = _peak(_run(**mild, initial_noncompliance=0.1))
     yield Finding(
         "A(0) = 0.1 worsens a mild epidemic", "higher I", f"peak {tilted:.3f}, against {usual:.3f}", tilted > usual
@@ -117,12 +116,15 @@ def _across_countries(evidence: Evidence) -> Iterator[Finding]:
     )
 
 
-def _on_costs(evidence: Evidence) -> Iterator[Finding]:
+def _on_costs() -> Finding:
     illness, lockdown = float(illness_cost(0.3, PAPER)), float(stringency_cost(0.7, PAPER))
     claim = "70 % ill cost more than a stringency of 0.7"
-    yield Finding(
+    return Finding(
         claim, "g > f", f"g = {illness:.3f}, f = {lockdown:.3f}", illness > lockdown, "With the printed constants."
     )
+
+
+def _on_one_level(evidence: Evidence) -> Iterator[Finding]:
     stringencies = np.linspace(0.1, 0.9, 33 if evidence.thorough else 9)
     single = {"transmission_rate": MODERATE, "activation": [0.05], "release": [0.025]}
     infections = [_run(**single, levels=[1 - stringency])["infectious"].sum() for stringency in stringencies]

@@ -4,6 +4,7 @@ import pytest
 
 from lockdown_opt.cli import main
 from lockdown_opt.replay.daedalus import MODEL
+from lockdown_opt.replay.daedalus.findings import uk_folder
 from lockdown_opt.replay.interface import Evidence
 
 
@@ -47,9 +48,29 @@ def test_fit_behaviour_recovers_what_the_model_command_simulated(tmp_path):
 
 def test_without_the_uk_tables_their_findings_say_so():
     *unchecked, recovery = MODEL.findings(Evidence())
-    assert [(finding.holds, "uk63" in finding.ours) for finding in unchecked] == [(None, True)] * 10
-    assert recovery.holds
+    assert [(finding.holds, "--data" in finding.ours) for finding in unchecked] == [(None, True)] * 10
+    assert recovery.verdict == "arranged"
 
 
 def test_with_the_uk_tables_all_findings_hold(reference_data):
     assert [finding.holds for finding in MODEL.findings(Evidence(reference_data))] == [True] * 11
+
+
+@pytest.mark.parametrize("below", ["", "uk63", "daedalus/uk63", "data/daedalus/uk63"])
+def test_the_uk_tables_are_found_in_the_given_folder_or_below_it(tmp_path, below):
+    (tmp_path / below).mkdir(parents=True, exist_ok=True)
+    (tmp_path / below / "published_results.csv").touch()
+    assert uk_folder(tmp_path) == tmp_path / below
+
+
+def test_two_sets_of_uk_tables_are_not_chosen_between(tmp_path, capsys):
+    for name in ("one", "other"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "published_results.csv").touch()
+    assert main(["reproduce", "daedalus", "--data", str(tmp_path)]) == 2
+    assert "give one of them" in capsys.readouterr().err
+
+
+def test_an_endless_number_of_searches_is_refused(capsys):
+    assert main(["sectors", "--starts", "100000000"]) == 2
+    assert "at most 1,000" in capsys.readouterr().err
