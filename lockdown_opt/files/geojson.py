@@ -24,6 +24,7 @@ _FEATURE_ID = "(feature id)"
 class Boundaries:
     rings: list[list[Floats]]  # by district; none where no feature matches. A point is a ring of one position.
     attribution: str
+    crs: dict[str, Any] | None = None  # the file's own statement of its coordinate system
 
 
 def read_boundaries(path: Path, instance: Instance, id_property: str | None = None) -> Boundaries:
@@ -44,7 +45,14 @@ def read_boundaries(path: Path, instance: Instance, id_property: str | None = No
     if not any(rings):
         raise InputError(f"{path}: the districts' features hold no polygons or points; export them as polygons")
     credits = [document[key].strip() for key in _CREDIT_KEYS if isinstance(document.get(key), str)]
-    return Boundaries(rings, "; ".join(dict.fromkeys(credits)))
+    return Boundaries(rings, "; ".join(dict.fromkeys(credits)), _crs(document, features))
+
+
+def _crs(document: dict[str, Any], features: list[Any]) -> dict[str, Any] | None:
+    """Older GeoJSON may state it on the collection, on a feature or on a geometry."""
+    parts = [part for part in (document, *features) if isinstance(part, dict)]
+    parts += [part["geometry"] for part in parts if isinstance(part.get("geometry"), dict)]
+    return next((part["crs"] for part in parts if isinstance(part.get("crs"), dict)), None)
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -152,7 +160,7 @@ def signed_area(ring: Floats) -> float:
 
 
 def cut_geojson(path: Path, instance: Instance, id_property: str | None) -> tuple[str, list[str]]:
-    """A map with one feature for each district and the file's credit; and the districts that it has none for."""
+    """A map with one feature for each district and the file's crs and credit; and the districts without one."""
     boundaries = read_boundaries(path, instance, id_property)
     shapes = dict(zip(instance.ids, boundaries.rings, strict=True))
     features = [
@@ -160,9 +168,10 @@ def cut_geojson(path: Path, instance: Instance, id_property: str | None) -> tupl
         for district, rings in shapes.items()
         if rings
     ]
-    credit = {"attribution": boundaries.attribution} if boundaries.attribution else {}
+    # Without its crs, other programs would take a map in metres for one in degrees.
+    notes = {key: value for key in ("crs", "attribution") if (value := getattr(boundaries, key))}
     missing = [district for district, rings in shapes.items() if not rings]
-    return geojson_text({"type": "FeatureCollection", **credit, "features": features}), missing
+    return geojson_text({"type": "FeatureCollection", **notes, "features": features}), missing
 
 
 def _geometry(rings: list[Floats]) -> dict[str, Any]:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.files.dates import to_dates, to_days
+from lockdown_opt.files.dates import to_dates
+from lockdown_opt.files.days import with_day_numbers
 from lockdown_opt.files.grids import header_key
 from lockdown_opt.files.ids import match_ids, restore_zeros
 from lockdown_opt.files.numbers import NumberReader
@@ -107,10 +108,9 @@ def _whole(numbers: np.ndarray) -> np.ndarray:
 
 def _typed(table: pd.DataFrame, kind: str, values: Values) -> pd.DataFrame:
     layout = LAYOUTS[kind]
-    if "day" in layout.keys and "date" in table and "day" not in table:
+    if "day" in layout.keys:
         start = _section(values, "horizon").get("start_date")
-        days = to_days(table["date"], start if isinstance(start, date) else None, table.attrs["source"])
-        table = table.drop(columns="date").assign(day=days.astype(str))
+        table = with_day_numbers(table, start if isinstance(start, date) else None)
     typed = with_numbers(table, list(layout.numbers))
     if kind != "districts":
         return typed[[column for column in typed if column in (*layout.keys, *layout.numbers)] or list(typed)]

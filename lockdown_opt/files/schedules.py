@@ -1,12 +1,13 @@
 """Schedules as a result holds them, day by day, and as people type them, in runs."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.files.dates import is_date, to_days
+from lockdown_opt.files.days import with_day_numbers
 from lockdown_opt.files.ids import match_ids
 from lockdown_opt.files.instance_tables import with_numbers
 from lockdown_opt.files.tables import read_table
@@ -17,10 +18,11 @@ from lockdown_opt.problem.size import MAX_CELLS
 from lockdown_opt.problem.tables import Layout, TableCheck
 
 _DATE_OF = {"day": "date", "first_day": "first_date", "last_day": "last_date"}
-_COLUMNS = ("district", "measure", "active", *_DATE_OF, *_DATE_OF.values())
+_COLUMNS = ("district", "measure", "name", "active", "days", *_DATE_OF, *_DATE_OF.values())
 _EVERYWHERE = ("all", "*")
 _SWITCH = dict.fromkeys(("true", "yes", "on", "x", "wahr", "ja"), "1")
 _SWITCH |= dict.fromkeys(("false", "no", "off", "falsch", "nein"), "0")
+_log = logging.getLogger(__name__)
 
 
 def read_schedule(path: str | Path, instance: Instance, tail: Mapping[str, float] | None = None) -> Plan:
@@ -30,26 +32,55 @@ def read_schedule(path: str | Path, instance: Instance, tail: Mapping[str, float
     """
     table = read_table(path, _COLUMNS, max_rows=MAX_CELLS)
     source = table.attrs["source"]
-    table = table.rename(columns={dates: days for days, dates in _DATE_OF.items() if days not in table})
-    if dated := [days for days in _DATE_OF if days in table and len(table) and is_date(table[days].iloc[0])]:
-        # All together, since one column may show the order of day and month for the other.
-        numbers = to_days(pd.concat([table[days] for days in dated]), instance.horizon.start_date, source)
-        table[dated] = numbers.to_numpy().astype(str).reshape(len(dated), -1).T
+    table = with_day_numbers(table, instance.horizon.start_date, _DATE_OF)
+    in_runs = "first_day" in table or "last_day" in table
+    if in_runs and "day" in table:
+        raise InputError(f"{source}: has columns both for single days and for runs of days; remove one kind")
     if "active" in table:
         table["active"] = table["active"].map({text: _SWITCH.get(text.lower(), text) for text in set(table["active"])})
     if "district" in table:
         table["district"] = _district_ids(table["district"], instance)
+        if "name" in table:
+            _check_names(table, instance)
     if "measure" in table:
         table["measure"] = match_ids(table["measure"], instance.measure_names)
     table = with_numbers(table, [*_DATE_OF, "active"])
-    if "day" not in table and ("first_day" in table or "last_day" in table):
-        table = _days_of_runs(table, instance)
-    elif "active" not in table and (unknown := [name for name in table if name and name not in _COLUMNS]):
-        # Without `active` every row counts as on, so a column of that meaning must not go unnoticed.
-        switches = [name for name in unknown if set(table[name].str.lower()) <= {"0", "1", *_SWITCH}]
-        if switches and len(table):
-            raise InputError(f"{source}: {listing(switches)} looks like the column 'active'; rename or remove it")
-    return Plan.from_schedule(instance, table, tail)
+    if "active" not in table:
+        _check_switches(table)
+    plan = Plan.from_schedule(instance, _days_of_runs(table, instance) if in_runs else table, tail)
+    if table.empty:
+        _log.warning("%s has a header but no rows, so it is read as a plan without measures", source)
+    return plan
+
+
+def _check_switches(table: pd.DataFrame) -> None:
+    """Without `active` every row counts as on, so a column of that meaning must not go unnoticed."""
+    unknown = [name for name in table if name and name not in _COLUMNS]
+    switches = [name for name in unknown if set(table[name].str.lower()) <= {"0", "1", *_SWITCH}]
+    if switches and len(table):
+        source = table.attrs["source"]
+        raise InputError(f"{source}: {listing(switches)} looks like the column 'active'; rename or remove it")
+
+
+def _check_names(table: pd.DataFrame, instance: Instance) -> None:
+    """The workbook has each district's name beside its id, and only one of the two may have been edited."""
+    own_names = table["district"].map(dict(zip(instance.ids, instance.names, strict=True)))
+    rows = table.index[own_names.notna() & table["name"].isin(instance.names) & (table["name"] != own_names)]
+    if len(rows):
+        district, name = table.loc[rows[0], ["district", "name"]]
+        raise InputError(
+            f"{table.attrs['source']}, row{'s' * (len(rows) > 1)} {listing(rows)}: district {district} is "
+            f"{own_names[rows[0]]}, but name is {name}; make them agree, or remove the column name"
+        )
+
+
+def _warn_of_other_lengths(runs: pd.DataFrame) -> None:
+    """The workbook also gives each run's length, which does not count."""
+    stated = pd.to_numeric(runs["days"], errors="coerce")
+    rows = runs.index[(stated - (runs["last_day"] - runs["first_day"] + 1)).abs() > 0]
+    if len(rows):
+        text = "%s, row %s: days is not the length of the run, and is ignored; the first and the last day count"
+        _log.warning(text, runs.attrs["source"], listing(rows))
 
 
 def _district_ids(column: pd.Series, instance: Instance) -> pd.Series:
@@ -80,6 +111,8 @@ def _days_of_runs(runs: pd.DataFrame, instance: Instance) -> pd.DataFrame:
             check.flag(frame[column] % 1 > 0, [column], "must be a whole number")
     if check.problems:
         raise InputError(check.problems)
+    if "days" in runs:
+        _warn_of_other_lengths(check.frame)
     active = np.zeros_like(Plan.none(instance).active)
     position = {text: row for row, text in enumerate(instance.ids)}
     for run in check.frame.sort_values("active", ascending=False).itertuples():

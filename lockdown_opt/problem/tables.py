@@ -1,7 +1,8 @@
 """The columns of an instance's tables, and their validation.
 
 Messages name a row by its index label, and a table by `frame.attrs["source"]` if that is set:
-the file reader puts line numbers and the file name there.
+the file reader puts line numbers and the file name there. `attrs["header"]` has the file's own
+columns, if the reader has renamed or added any.
 """
 
 from collections.abc import Collection, Mapping
@@ -90,7 +91,7 @@ class TableCheck:
         wanted = dict.fromkeys([*self.layout.keys, *self.layout.numbers])
         missing = [name for name in wanted if name not in self.frame and name not in self.layout.optional]
         if missing:
-            found = listing(self.frame.columns, 12)
+            found = listing(self.frame.attrs.get("header", self.frame.columns), 12)
             self.problems.append(f"{self.source}: add the column {listing(missing)} (found: {found})")
         if self.frame.columns.has_duplicates:
             self.problems.append(f"{self.source}: two columns have the same name; rename one")

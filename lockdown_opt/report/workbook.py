@@ -1,5 +1,6 @@
 """The schedule as a spreadsheet."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from io import BytesIO
@@ -8,7 +9,6 @@ from typing import Any
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.formatting.rule import CellIsRule
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
@@ -20,6 +20,7 @@ from lockdown_opt.report import words
 from lockdown_opt.report.comparison import planned_outcome
 
 _MOST_ROWS = 1_048_576  # in a sheet of Excel
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # XML 1.0, section 2.2
 _FILL = PatternFill("solid", start_color="14548C", end_color="14548C")
 
 
@@ -106,6 +107,6 @@ def _cell(sheet: Any, value: str | date) -> Any:
     """Text is stored as text, so that =1+1 is no formula and 05112 keeps its zero, even once edited."""
     if isinstance(value, date):
         return WriteOnlyCell(sheet, value)
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
+    cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub("", value))
     cell.data_type, cell.number_format = "s", "@"
     return cell

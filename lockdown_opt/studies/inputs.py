@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from lockdown_opt.files.dates import parse_date, to_days
+from lockdown_opt.files.days import with_day_numbers
 from lockdown_opt.files.instance_tables import with_numbers
 from lockdown_opt.files.instances import FORMAT, format_problems
 from lockdown_opt.files.tables import match_ids, read_table
@@ -19,17 +19,15 @@ def read_observed(path: str | Path, instance: Instance, day: int | None = None) 
     """Rows of day or date, district or id, infected and susceptible. A table with no days is that of `day`."""
     table = read_table(path, ("day", "date", "district", "id", "infected", "susceptible"))
     source = table.attrs["source"]
+    table = with_day_numbers(table, instance.horizon.start_date)
     if "district" not in table and "id" in table:
         table["district"] = table["id"]
     if "district" in table:
         table["district"] = match_ids(table["district"], instance.ids)
-    when = next((name for name in ("day", "date") if name in table), None)
-    if when is None and day is None:
-        raise InputError(f"{source}: has no column day or date; add one, or say with --today which day it shows")
-    if when is None:
+    if "day" not in table:
+        if day is None:
+            raise InputError(f"{source}: has no column day or date; add one, or say with --today which day it shows")
         table["day"] = str(day)
-    elif when == "date" or (len(table) and parse_date(table["day"].iloc[0])):
-        table["day"] = to_days(table[when], instance.horizon.start_date, source).astype(str)
     return with_numbers(table, ["day", "infected", "susceptible"])
 
 

@@ -175,3 +175,10 @@ def test_saving_replaces_an_earlier_instance_but_never_other_files(tmp_path):
 def test_every_bundled_example_loads_under_its_own_name():
     assert {"nrw4-essen", "nrw4-muelheim", "nrw4-weekly"} <= set(instances.examples())
     assert [lo.load(name).name for name in instances.examples()] == instances.examples()
+
+
+def test_a_table_whose_days_and_dates_disagree_is_refused(folder):
+    name = instances.read_toml(folder / "instance.toml")["variation"]["transmission"]
+    (folder / name).write_text("day,date,factor\n0,2020-10-10,1\n2,2020-10-13,0.9\n")
+    with pytest.raises(lo.InputError, match="row 3: day is 2, but date 2020-10-13 is day 3"):
+        lo.load(folder)

@@ -43,9 +43,10 @@ def test_a_run_can_cover_all_districts_and_another_can_make_an_exception(tmp_pat
     ]
 
 
-def test_a_schedule_without_rows_is_the_plan_without_measures(tmp_path, instance):
+def test_a_schedule_without_rows_is_the_plan_without_measures_and_a_warning_says_so(tmp_path, instance, caplog):
     assert read(tmp_path, instance, "day,district,measure,active\n") == []
     assert read(tmp_path, instance, "district,measure,first_day,last_day\n") == []
+    assert caplog.text.count("plan.csv has a header but no rows") == 2
 
 
 def test_all_faults_of_typed_runs_are_listed_by_row(tmp_path, instance):
@@ -63,3 +64,45 @@ def test_all_faults_of_typed_runs_are_listed_by_row(tmp_path, instance):
 def test_a_misnamed_active_column_does_not_switch_everything_on(tmp_path, instance):
     with pytest.raises(lo.InputError, match="aktiv looks like the column 'active'"):
         read(tmp_path, instance, "day,district,measure,aktiv\n1,05315,events,0\n")
+
+
+BOTH = "district,measure,first_day,last_day,first_date,last_date\n"
+
+
+def test_days_and_dates_may_stand_side_by_side_and_either_may_be_left_empty(tmp_path, instance):
+    assert read(tmp_path, instance, BOTH + "05315,events,1,2,2020-10-11,\n07111,curfew,,,14.10.20,14.10.20\n") == RUNS
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (BOTH + "05315,events,1,4,2020-10-11,2020-10-12\n", "row 2: last_day is 4, but last_date 2020-10-12 is day 2"),
+        ("day,date,district,measure\n1,12.10.2020,05315,events\n", "row 2: day is 1, but date 12.10.2020 is day 2"),
+        ("day,district,name,measure\n1,07111,Köln,events\n", "row 2: district 07111 is Koblenz, Stadt, but name is K"),
+        ("day,last_day,district,measure\n1,3,05315,events\n", "both for single days and for runs"),
+    ],
+)
+def test_two_columns_that_contradict_each_other_are_refused(tmp_path, instance, text, message):
+    with pytest.raises(lo.InputError, match=message):
+        read(tmp_path, instance, text)
+
+
+def test_columns_that_cannot_count_are_ignored_with_a_warning(tmp_path, instance, caplog):
+    assert read(tmp_path, instance, "district,measure,first_day,last_day,days\n05315,events,1,2,5\n") == RUNS[:1]
+    assert "row 2: days is not the length of the run" in caplog.text
+    assert read(tmp_path, lo.load("nrw4-essen"), "day,date,district,measure\n1,2020-10-11,Essen,event_ban\n")
+    assert "date is ignored, as the instance has no horizon.start_date" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "measure,first_date,last_date\nevents,2020-10-11,2020-10-12\n",
+        "date,measure\n2020-10-11,events\n",
+        "measure,day\n",
+    ],
+)
+def test_the_message_for_a_missing_column_lists_the_files_own_columns(tmp_path, instance, text):
+    with pytest.raises(lo.InputError) as caught:
+        read(tmp_path, instance, text)
+    assert str(caught.value).endswith(f"add the column district (found: {text.split()[0].replace(',', ', ')})")

@@ -35,3 +35,9 @@ def test_the_workbook_can_be_read_back_as_a_plan(tmp_path):
     for result in (staged(towns(horizon={"start_date": "2020-10-31"})), simulate(towns(), "none")):
         write_schedule(result, tmp_path / "plan.xlsx")
         assert read_schedule(f"{tmp_path}/plan.xlsx#Runs", result.instance, result.plan.tail) == result.plan
+
+
+def test_characters_that_xml_forbids_are_left_out(tmp_path):
+    write_schedule(staged(towns(["a\ufffe", "b\uffff", "c\x1f", "d\U0001f3e5"])), tmp_path / "plan.xlsx")
+    names = {row[1] for row in load_workbook(tmp_path / "plan.xlsx")["Calendar"].values}
+    assert names == {"name", "a", "b", "c", "d\U0001f3e5"}
