@@ -25,7 +25,7 @@ from lockdown_opt.problem.tables import LAYOUTS
 FORMAT = 1
 SUMMARY = "summary.json"
 SCHEDULE = "schedule.csv"
-_PLAN_FILES = (SCHEDULE, "trajectory.csv", "totals.csv")
+PLAN_FILES = (SCHEDULE, "trajectory.csv", "totals.csv")
 _INSTANCE_TABLES = tuple(f"{IN_RESULT}/{kind}.csv" for kind in LAYOUTS)
 # What other commands add to a result about its plan.
 _DERIVED = (
@@ -59,7 +59,7 @@ def check_result_folder(folder: Path) -> None:
     """Raise `InputError` unless a result can be written there without harming other files."""
     atomic.check_writable(folder)
     if not _holds_result(folder):
-        names = [SUMMARY, *_PLAN_FILES, f"{IN_RESULT}/{SETTINGS}", *_INSTANCE_TABLES]
+        names = [SUMMARY, *PLAN_FILES, f"{IN_RESULT}/{SETTINGS}", *_INSTANCE_TABLES]
         atomic.refuse_to_overwrite(folder, names, "result")
 
 
@@ -73,7 +73,7 @@ def save_result(result: Result, folder: Path, geometry: bytes | None = None) -> 
         files[f"{IN_RESULT}/{GEOMETRY}"] = geometry
     if outcome := result.outcome:
         tables = (outcome.plan.schedule, outcome.trajectory, outcome.totals)
-        files |= {name: atomic.csv_text(table) for name, table in zip(_PLAN_FILES, tables, strict=True)}
+        files |= {name: atomic.csv_text(table) for name, table in zip(PLAN_FILES, tables, strict=True)}
     files[SUMMARY] = atomic.json_text(summarise(result))
     stale = _stale_files(folder, files) if _holds_result(folder) else []
     atomic.write_files({folder / name: content for name, content in files.items()}, remove=stale)
@@ -193,7 +193,7 @@ def _holds_result(folder: Path) -> bool:
 
 def _stale_files(folder: Path, new: dict[str, str | bytes]) -> list[Path]:
     """What the earlier result left that would be wrong beside the new files."""
-    names = [*_PLAN_FILES, *_DERIVED, *_INSTANCE_TABLES]
+    names = [*PLAN_FILES, *_DERIVED, *_INSTANCE_TABLES]
     # Users may type a schedule of their own under this name.
     if _mentions(folder / "runs.csv", b"cost_change"):
         names.append("runs.csv")

@@ -5,15 +5,13 @@ from collections.abc import Collection
 from pathlib import Path
 
 from lockdown_opt.files.instances import GEOMETRY, IN_RESULT, SETTINGS
-from lockdown_opt.files.results import SCHEDULE, SUMMARY
+from lockdown_opt.files.results import PLAN_FILES, SUMMARY
 from lockdown_opt.problem.tables import LAYOUTS
 
 # The summary goes first, so that a folder that is half removed never counts as a result.
 _RESULT_FILES = (
     SUMMARY,
-    SCHEDULE,
-    "trajectory.csv",
-    "totals.csv",
+    *PLAN_FILES,
     *(f"{IN_RESULT}/{name}" for name in (SETTINGS, GEOMETRY, *(f"{kind}.csv" for kind in LAYOUTS))),
 )
 
