@@ -168,6 +168,31 @@ class Uncertainty(Section):
     forecast_weeks: Count = 0  # on which both were measured
 
 
+class LeftOut(Section):
+    """What `import` left out of a table for one reason."""
+
+    reason: str
+    count: Number
+    lost: bool = False  # it may belong in the instance, unlike a total or another region
+    largest: dict[str, Number] = {}
+
+
+class TableAccount(Section):
+    file: str
+    unit: str  # people, commuters or cases
+    read: Number
+    kept: Number
+    cautions: tuple[str, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
+
+
+class Account(Section):
+    """How the instance came from published tables. It changes no number of the model."""
+
+    day_zero: tuple[str, ...] = ()  # cautions about the cases around it
+    tables: tuple[TableAccount, ...] = ()
+
+
 class Settings(Section):
     name: Name = "instance"
     title: str = ""  # for readers; the name is for folders
@@ -180,6 +205,7 @@ class Settings(Section):
     rules: Rules = Rules()
     scenarios: tuple[Scenario, ...] = ()
     uncertainty: Uncertainty = Uncertainty()
+    account: Account = Account()
 
 
 def parse_settings(values: Mapping[str, Any]) -> tuple[Settings | None, list[str]]:
