@@ -15,6 +15,8 @@ from lockdown_opt.files.instances import GEOMETRY, IN_RESULT, SETTINGS, format_p
 from lockdown_opt.files.saving import finish_saves
 from lockdown_opt.files.schedules import read_schedule
 from lockdown_opt.files.text import read_text
+from lockdown_opt.outlook.ending import cheapest_holding_shares
+from lockdown_opt.outlook.ranges import range_summary
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
@@ -91,6 +93,7 @@ def summarise(result: Result) -> dict[str, Any]:
         "gap": result.gap,
         "tail": outcome.plan.tail if outcome else None,
         "deaths": result.deaths,
+        "range": range_summary(result),
         **{
             key: getattr(outcome, key) if outcome else None
             for key in ("infection_cost", "measure_cost", "planned_cost", "tail_cost")
@@ -139,7 +142,8 @@ def load_result(folder: str | Path) -> Result:
 def load_plan(path: str | Path, instance: Instance, tail: dict[str, float] | None = None) -> Plan:
     """The plan "none" or "all", or that of a result folder or a schedule file. `tail` overrides shares.
 
-    A result's own schedule file brings the tail shares of the summary beside it.
+    A result's own schedule file brings the tail shares of the summary beside it. Any other gets
+    no measures in the tail, or as few as `rules.hold_tail` allows.
     """
     file, shares = Path(path), {}
     if isinstance(path, str) and path.lower() in ("none", "all"):
@@ -155,6 +159,8 @@ def load_plan(path: str | Path, instance: Instance, tail: dict[str, float] | Non
         file, shares = folder / SCHEDULE, summary.tail or {}
     elif not (file.suffix or file.exists()):
         raise InputError(f"{path}: is not a plan; give none, all, a result folder or a schedule file")
+    elif not tail:
+        shares = dict(zip(instance.measure_names, cheapest_holding_shares(instance).tolist(), strict=True))
     return read_schedule(file, instance, shares | (tail or {}))
 
 

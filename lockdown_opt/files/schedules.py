@@ -15,10 +15,10 @@ from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.size import MAX_CELLS
-from lockdown_opt.problem.tables import Layout, TableCheck
+from lockdown_opt.problem.tables import Layout, TableCheck, as_text
 
 _DATE_OF = {"day": "date", "first_day": "first_date", "last_day": "last_date"}
-_COLUMNS = ("district", "measure", "name", "active", "days", *_DATE_OF, *_DATE_OF.values())
+_COLUMNS = ("district", "state", "measure", "name", "active", "days", *_DATE_OF, *_DATE_OF.values())
 _EVERYWHERE = ("all", "*")
 _SWITCH = dict.fromkeys(("true", "yes", "on", "x", "wahr", "ja"), "1")
 _SWITCH |= dict.fromkeys(("false", "no", "off", "falsch", "nein"), "0")
@@ -28,7 +28,8 @@ _log = logging.getLogger(__name__)
 def read_schedule(path: str | Path, instance: Instance, tail: Mapping[str, float] | None = None) -> Plan:
     """Rows of district, measure, and either day or first_day and last_day. What is not listed is off.
 
-    Days may be dates. A district may be given by its name, and as `all` in a run.
+    Days may be dates. A district may be given by its name, and as `all` in a run. A state stands
+    for its districts.
     """
     table = read_table(path, _COLUMNS, max_rows=MAX_CELLS)
     source = table.attrs["source"]
@@ -42,6 +43,7 @@ def read_schedule(path: str | Path, instance: Instance, tail: Mapping[str, float
         table["district"] = _district_ids(table["district"], instance)
         if "name" in table:
             _check_names(table, instance)
+    table = _with_districts_of_states(table, instance)
     if "measure" in table:
         table["measure"] = match_ids(table["measure"], instance.measure_names)
     table = with_numbers(table, [*_DATE_OF, "active"])
@@ -92,6 +94,25 @@ def _district_ids(column: pd.Series, instance: Instance) -> pd.Series:
     by_name = by_name[~by_name.index.duplicated(keep=False)]
     named = match_ids(column, by_name.index).map(by_name)
     return column.mask(strangers & named.notna(), named)
+
+
+def _with_districts_of_states(table: pd.DataFrame, instance: Instance) -> pd.DataFrame:
+    """A row for each district of a state that stands in the column district, or beside an empty one."""
+    if "state" not in instance.districts or not {"district", "state"} & set(table):
+        return table
+    if "district" in table and table["district"].isin(instance.ids).all():
+        return table
+    members = instance.districts.groupby(as_text(instance.districts["state"]))["id"].agg(list)
+    members = members.drop("", errors="ignore")
+    blank = pd.Series("", table.index)
+    places = table.get("district", blank)
+    # A name that is both, such as Bremen, means the district, unless it stands in the column state.
+    states = places.mask(places.isin(instance.ids), "").mask(places == "", table.get("state", blank))
+    districts = match_ids(states, members.index).map(members).astype(object)
+    districts = districts.mask(districts.isna(), places.mask(places == "", states).astype(object))
+    spelt_out = table.assign(district=districts).explode("district")
+    spelt_out.attrs = table.attrs
+    return spelt_out
 
 
 def _days_of_runs(runs: pd.DataFrame, instance: Instance) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Fit an instance's transmission and its state on day 0 to reported cases."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 
@@ -14,11 +14,12 @@ from lockdown_opt.networks.cases import WEEK, Cases, check_reporting_rate, check
 from lockdown_opt.networks.fit import Fit, Window
 from lockdown_opt.networks.forecasts import Score, simple_forecasts, weekly_scores
 from lockdown_opt.networks.mixing import rounded
+from lockdown_opt.outlook.ending import has_own_ending, with_ending
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError, suggestion
 from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.settings import Scenario
+from lockdown_opt.problem.settings import Scenario, Uncertainty
 from lockdown_opt.problem.size import MAX_DAYS, MAX_SCENARIOS
 
 FEWEST_DAYS = 2 * WEEK  # in less, growth cannot be told from the weekly rhythm
@@ -69,6 +70,17 @@ class Calibration:
         return tuple(
             Scenario(name=f"fit{number + 1}", transmission=round(transmission[number], 4), infected=round(factor, 4))
             for number, factor in enumerate(infected)
+        )
+
+    def uncertainty(self) -> Uncertainty:
+        """What travels with the instance: the scenarios, and the mean errors of the scored weeks."""
+        weeks = [*self.earlier, *self.later]
+        errors = pd.DataFrame([week.errors for week in weeks]).mean().round(3)
+        return Uncertainty(
+            scenarios=self.scenarios(defaults.SCENARIOS),
+            forecast_error=errors.get("model"),
+            naive_error=errors.get("naive"),
+            forecast_weeks=len(weeks),
         )
 
     def table(self) -> pd.DataFrame:
@@ -131,8 +143,8 @@ def calibrate(
         recent_infections=cases.recent_infections(last, reporting_rate),
         horizon={"start_date": day},
     )
-    return Calibration(
-        fitted,
+    calibration = Calibration(
+        fitted if has_own_ending(instance) else with_ending(fitted),
         cases,
         reporting_rate,
         reporting_range,
@@ -142,6 +154,7 @@ def calibrate(
         later=weekly_scores(cases, last, fit.forecast),
         earlier=[score for end, old in earlier.items() for score in weekly_scores(cases, end, old.forecast)],
     )
+    return replace(calibration, instance=calibration.instance.replace(uncertainty=calibration.uncertainty()))
 
 
 def _shares(fit: Fit) -> dict[str, Floats]:

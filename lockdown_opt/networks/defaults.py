@@ -14,6 +14,8 @@ REPORTING_RATE = 1 / 3
 WINDOW_DAYS = 14
 FORECAST_DAYS = 14
 SCENARIOS = 10
+# A measure takes about two weeks to show in the cases, so it is neither lifted nor reimposed sooner.
+RUN_RULES = {"min_on_days": 14, "min_off_days": 14}
 
 
 def starting_settings(
@@ -38,10 +40,10 @@ def starting_settings(
             "decision_interval": decision_interval,
             "start_date": start_date,
         },
-        "costs": {"infected_per_day": 300},
+        "costs": {"infected_per_day": 300, "placeholder": True},
         "measures": [
-            {"name": "school_closure", "effect": 0.04, "cost_per_person": 0.75},
-            {"name": "venue_closure", "effect": 0.18, "cost_per_person": 0.8},
-            {"name": "event_ban", "effect": 0.11, "cost_per_person": 0.5},
+            {"name": "school_closure", "effect": 0.04, "cost_per_person": 0.75, "placeholder": True},
+            {"name": "venue_closure", "effect": 0.18, "cost_per_person": 0.8, "placeholder": True},
+            {"name": "event_ban", "effect": 0.11, "cost_per_person": 0.5, "placeholder": True},
         ],
     }

@@ -19,6 +19,7 @@ from lockdown_opt.networks.raw.commuters import flow_matrix, open_commuters, rea
 from lockdown_opt.networks.raw.directory import Directory
 from lockdown_opt.networks.raw.districts import in_region, open_districts, read_districts
 from lockdown_opt.networks.raw.reading import Hints, Notes, RawTable, collecting
+from lockdown_opt.outlook.ending import has_own_ending, with_ending
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.problem.instance import Instance
@@ -52,7 +53,7 @@ def import_tables(
     `settings` are sections of `instance.toml` that replace the starting ones.
     """
     check_reporting_rate(reporting_rate)
-    sections = {**defaults.starting_settings(), **(settings or {})}
+    sections = {**defaults.starting_settings(), "rules": defaults.RUN_RULES, **(settings or {})}
     checked, problems = parse_settings(sections)
     if not 0 < r0 < 100:
         problems.append(f"--r0: must be above 0 and below 100, but is {r0:g}")
@@ -96,6 +97,8 @@ def import_tables(
         recent_infections=reported.recent_infections(reported.row(day), reporting_rate),
         **{**labels, **sections, "horizon": {**sections["horizon"], "start_date": day}},
     )
+    if not has_own_ending(instance):
+        instance = with_ending(instance)
     return Imported(instance, reported, float(inside.sum()), notes)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
+from lockdown_opt.outlook.ranges import with_fitted_scenarios
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.limits import death_weights
@@ -66,8 +67,9 @@ def robust(
 ) -> Robustness:
     """Solve with and without scenarios, and try both plans on `fresh` samples that neither has seen.
 
-    The scenarios are the instance's own, or `samples` drawn with `spread` if it has none or if either
-    is given. The fresh samples come from the same distribution. `solve_keywords` go to both solves.
+    The scenarios are the instance's own, or else those of its fit, or `samples` drawn with `spread`
+    if it has neither or if one of these is given. The fresh samples come from the same distribution.
+    `solve_keywords` go to both solves.
     """
     checks = [
         (samples is None or 0 < samples <= MAX_SCENARIOS, f"samples: is {samples}; give 1 to {MAX_SCENARIOS:,}"),
@@ -77,6 +79,8 @@ def robust(
     if problems := [problem for passed, problem in checks if not passed]:
         raise InputError(problems)
     plain, other_stream = instance.replace(scenarios=None), np.random.default_rng([seed, 1])
+    if not (samples or spread or instance.settings.scenarios) and instance.settings.uncertainty.scenarios:
+        instance = with_fitted_scenarios(instance)
     if samples or spread or not instance.settings.scenarios:
         instance = plain.replace(
             scenarios=sample_scenarios(plain, samples or DEFAULT_SAMPLES, seed=seed, spread=spread)

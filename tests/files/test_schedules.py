@@ -3,6 +3,7 @@ import pytest
 import lockdown_opt as lo
 from lockdown_opt.files.schedules import read_schedule
 from tests.files.stored import INSTANCE
+from tests.report.samples import towns as ring
 
 RUNS = [["05315", "events", 1, 2], ["07111", "curfew", 4, 4]]
 
@@ -106,3 +107,18 @@ def test_the_message_for_a_missing_column_lists_the_files_own_columns(tmp_path, 
     with pytest.raises(lo.InputError) as caught:
         read(tmp_path, instance, text)
     assert str(caught.value).endswith(f"add the column district (found: {text.split()[0].replace(',', ', ')})")
+
+
+@pytest.mark.parametrize(
+    ("column", "place", "expected"),
+    [("district", "north", [0, 1]), ("district", "Mülheim", [2]), ("state", "Mülheim", [2, 3])],
+)
+def test_a_state_stands_for_its_districts(tmp_path, column, place, expected):
+    instance = ring(columns={"state": ["North", "North", "Mülheim", "Mülheim"]})
+    file = tmp_path / "typed.csv"
+    for days, values in (("first_day,last_day", "2,2"), ("day", "2")):
+        file.write_text(f"{column},measure,{days}\n{place},event_ban,{values}\n", encoding="utf-8")
+        assert read_schedule(file, instance).active[1, :, 1].nonzero()[0].tolist() == expected
+    file.write_text(f"{column},measure,day\nSouth,event_ban,2\n")
+    with pytest.raises(lo.InputError, match="South"):
+        read_schedule(file, instance)

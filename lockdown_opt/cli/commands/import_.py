@@ -120,6 +120,6 @@ def import_(
     say(f"{imported.commuters:,.0f} commuters between them.")
     day = instance.horizon.start_date
     say(f"{infected:,.0f} infected on {day}, if {reporting_rate:.0%} of infections are reported.")
-    say(f"Assumed: R0 = {r0:g}, which calibrate fits, and the measures and costs in instance.toml.")
+    say(f"Assumed: R0 = {r0:g}, which calibrate fits, and placeholders for the measures and costs in instance.toml.")
     say(f"Written to {folder}" + f" ({folders.UNMATCHED} lists the ids that were left out)" * bool(notes.unmatched))
     say(f"Next: lockdown-opt calibrate {shlex.quote(str(folder))}")

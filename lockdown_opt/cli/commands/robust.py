@@ -26,7 +26,11 @@ def robust(
     ] = None,
     samples: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Plan for this many sampled scenarios.", show_default="10, if there are none"),
+        typer.Option(
+            metavar="N",
+            help="Plan for this many sampled scenarios.",
+            show_default="the instance's or its fit's, or else 10",
+        ),
     ] = None,
     r0_spread: Annotated[
         float | None, typer.Option(metavar="S", help="Of sampled R0; 0.1 is about ± 10 %.", show_default="0.05")
