@@ -1,11 +1,23 @@
 """Options that `import`, `calibrate` and `generate` share."""
 
+from collections.abc import Mapping
+from dataclasses import fields
 from datetime import date
-from typing import Annotated, Any
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from lockdown_opt.problem.errors import InputError
+
+if TYPE_CHECKING:
+    from lockdown_opt.networks.raw.hints import Hints
+
+
+class Table(StrEnum):
+    districts = "districts"
+    commuters = "commuters"
+    cases = "cases"
 
 
 def column(help_text: str) -> Any:
@@ -34,10 +46,30 @@ DateColumn = Annotated[str | None, column("Cases: the date.")]
 CaseIdColumn = Annotated[str | None, column("Cases: the district.")]
 CasesColumn = Annotated[str | None, column("Cases: the count, in a long table.")]
 Cumulative = Annotated[bool | None, typer.Option("--cumulative/--new", help="Cases: running totals, or new cases.")]
+CountRows = Annotated[bool, typer.Option("--count-rows", help="Cases: each row is one case.")]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Use only these rows; != leaves them out. Repeatable."),
+]
+Map = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--map", metavar="ID=DISTRICT", help="Count an id towards a district, or a table of such pairs. Repeatable."
+    ),
+]
+AddRepeated = Annotated[list[Table] | None, typer.Option(help="Add up all repeated rows of this table. Repeatable.")]
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The encoding of tables that are not in Unicode or Windows-1252.")
 ]
 DecimalMark = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, where a table leaves it open.")]
+
+
+def hints_of(arguments: Mapping[str, Any]) -> "Hints":
+    """The hints among a command's arguments, which have the same names."""
+    from lockdown_opt.networks.raw.hints import Hints
+
+    names = {hint.name for hint in fields(Hints)}
+    return Hints(**{name: value for name, value in arguments.items() if name in names and value is not None})
 
 
 def day_of(text: str | None) -> date | None:

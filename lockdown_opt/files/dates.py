@@ -28,6 +28,8 @@ _YEAR_FIRST = re.compile(r"(\d{4})[-/. ]\s*(\d{1,2})[-/. ]\s*(\d{1,2})\.?|((?:19
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])\s*(\d{1,2})\2\s*(\d{4}|\d\d)")
 _DAY, _NAME, _YEAR = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?", r"(?P<name>[a-zä]{3,})", r"(?P<year>\d{4}|\d\d)"
 _NAMED = [re.compile(r"[-/., ]+".join(order)) for order in ((_DAY, _NAME, _YEAR), (_NAME, _DAY, _YEAR))]
+_ISO_WEEK = re.compile(r"((?:19|20)\d\d)[-_ ]?k?w(\d\d?)")
+_SUNDAY = 7
 _EXCEL_DAY = re.compile(r"[3-5]\d{4}(\.0+)?")  # the years 1982 to 2064
 _EXCEL_EPOCH = date(1899, 12, 30)
 
@@ -59,10 +61,15 @@ def to_dates(texts: Iterable[str], source: str = "", *, day_first: bool | None =
 
 
 def parse_date(text: str, day_first: bool = True) -> date | None:
-    """One date, or None. Dates with points always begin with the day."""
+    """One date, or None. Dates with points always begin with the day. A week, 2020-W44, is its Sunday."""
     text = _TIME.sub("", _WEEKDAY.sub("", text.strip().casefold()))
     if _EXCEL_DAY.fullmatch(text):
         return _EXCEL_EPOCH + timedelta(float(text))
+    if parts := _ISO_WEEK.fullmatch(text):
+        try:
+            return date.fromisocalendar(int(parts[1]), int(parts[2]), _SUNDAY)
+        except ValueError:
+            return None
     if parts := _YEAR_FIRST.fullmatch(text):
         year, month, day = filter(None, parts.groups())
     elif parts := _YEAR_LAST.fullmatch(text):

@@ -1,27 +1,23 @@
-"""From a CSV file or a workbook to a grid of text cells that begins with the header row."""
+"""From the text of a CSV or JSON file to a grid of text cells that begins with the header row."""
 
 import csv
 import io
+import json
 import re
-import unicodedata
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterator
-from datetime import datetime, time
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.problem.errors import InputError, listing, suggestion
-from lockdown_opt.problem.size import MAX_FILE_BYTES
+from lockdown_opt.problem.errors import InputError
 
 MAX_TABLE_CELLS = 120_000_000
 SEPARATORS = "\t;|,"
 HEAD_ROWS = 100  # the header is looked for in this many rows
 EMPTY = "is empty; add a header row and the data"
+_JSON_START = re.compile(r'\s*(\[\s*[\[{]|\{\s*")')
 
 Rows = list[list[str]]
 
@@ -40,6 +36,8 @@ def header_key(name: str) -> str:
 def text_grid(text: str, source: str, wanted: Collection[str], max_rows: int) -> Grid:
     if not re.search(r'[^\s;,|"]', text):
         raise InputError(f"{source}: {EMPTY}")
+    if _JSON_START.match(text):
+        return _json_grid(text, source, max_rows)
     line_count = text.count("\n") + (not text.endswith("\n"))
     if line_count > 2 * max_rows + HEAD_ROWS:  # leaves room for titles and empty rows
         check_row_count(source, sum(1 for _ in re.finditer(r"(?m)^.*?\w", text)) - 1, max_rows)
@@ -49,7 +47,7 @@ def text_grid(text: str, source: str, wanted: Collection[str], max_rows: int) ->
     head = text[: _end_of_line(text, HEAD_ROWS)]
     try:
         heads = {mark: list(_rows(head, mark)) for mark in (declared[1] if declared else SEPARATORS)}
-        separator = max(heads, key=lambda mark: (_matches(heads[mark], wanted), _regularity(heads[mark], mark)))
+        separator = max(heads, key=lambda mark: (named_columns(heads[mark], wanted), _regularity(heads[mark], mark)))
         header = find_header(heads[separator], wanted, source)
         skipped = header + sum(cell.count("\n") for row in heads[separator][:header] for cell in row)
         body = text[_end_of_line(text, skipped) :]
@@ -69,12 +67,39 @@ def text_grid(text: str, source: str, wanted: Collection[str], max_rows: int) ->
     return Grid(cells, lines, separator)
 
 
+def _json_grid(text: str, source: str, max_rows: int) -> Grid:
+    """A list of flat records, alone or as the one such list in an object. Rows count the records."""
+    try:
+        content = json.loads(text, parse_int=str, parse_float=str)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source}: is not valid JSON ({error}); save the table as CSV") from None
+    lists = [
+        value
+        for value in (content.values() if isinstance(content, dict) else [content])
+        if isinstance(value, list) and value and all(map(_is_flat_record, value))
+    ]
+    if len(lists) != 1:
+        raise InputError(f"{source}: is JSON, but not one list of flat records; save the table as CSV")
+    records = lists[0]
+    header = list(dict.fromkeys(name for record in records for name in record))
+    check_row_count(source, len(records), max_rows)
+    check_cell_count(source, len(records), len(header))
+    rows = [["" if record.get(name) is None else str(record[name]) for name in header] for record in records]
+    return Grid(np.array([header, *rows], dtype=object), np.arange(len(rows) + 1), ",")
+
+
+def _is_flat_record(value: object) -> bool:
+    if not isinstance(value, dict) or not value:
+        return False
+    return not any(isinstance(cell, dict | list) for cell in value.values())
+
+
 def check_row_count(source: str, rows: int, max_rows: int) -> None:
     if rows > max_rows:
         raise InputError(f"{source}: has {rows:,} rows or more, and the limit is {max_rows:,}; use fewer")
 
 
-def _check_cell_count(source: str, rows: int, columns: int) -> None:
+def check_cell_count(source: str, rows: int, columns: int) -> None:
     if rows * columns > MAX_TABLE_CELLS:
         raise InputError(
             f"{source}: has {rows:,} rows of {columns:,} cells, and the limit is {MAX_TABLE_CELLS:,} cells; use fewer"
@@ -95,7 +120,7 @@ def _rows(text: str, separator: str) -> Iterator[list[str]]:
 
 
 def _parse(text: str, separator: str, width: int, line_count: int, source: str) -> np.ndarray:
-    _check_cell_count(source, line_count, width)
+    check_cell_count(source, line_count, width)
     return pd.read_csv(
         io.BytesIO(text.encode()),
         sep=separator,
@@ -107,7 +132,7 @@ def _parse(text: str, separator: str, width: int, line_count: int, source: str) 
     ).to_numpy()
 
 
-def _matches(rows: Rows, wanted: Collection[str]) -> int:
+def named_columns(rows: Rows, wanted: Collection[str]) -> int:
     """The most of the wanted columns that any one row names."""
     keys = set(map(header_key, wanted))
     return max((len(keys.intersection(map(header_key, row[:50]))) for row in rows), default=0) if keys else 0
@@ -131,8 +156,8 @@ def find_header(rows: Rows, wanted: Collection[str], source: str) -> int:
     usual = counts[len(counts) // 2]
     # A matrix leaves its corner empty.
     full = [number for number, count in filled.items() if count + (not rows[number][0].strip()) >= usual]
-    if best := _matches(rows, wanted):
-        named = [number for number in filled if _matches([rows[number]], wanted) == best]
+    if best := named_columns(rows, wanted):
+        named = [number for number in filled if named_columns([rows[number]], wanted) == best]
         return next((number for number in named if number in full), named[0])
     # A title can have as many commas as a narrow table, but then words follow it, and not yet numbers.
     worded = [number for number in full if not any(re.match(r"\s*[-+]?\d", cell) for cell in rows[number])]
@@ -145,71 +170,3 @@ def find_header(rows: Rows, wanted: Collection[str], source: str) -> int:
         if over_last_column or filled[above] >= max(2, usual - 2):
             return above
     return full[0]
-
-
-def workbook_grid(data: bytes, source: str, sheet: str | None, wanted: Collection[str], max_rows: int) -> Grid:
-    import openpyxl
-
-    try:
-        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if size > MAX_FILE_BYTES:
-            raise InputError(f"{source}: unpacks to {size:,} bytes, and the limit is {MAX_FILE_BYTES:,}; use CSV")
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            rows, lines, width = [], [], 0
-            for line, row in enumerate(_sheet_rows(_choose_sheet(book, source, sheet, wanted)), 1):
-                if row or line <= HEAD_ROWS:
-                    rows.append(row)
-                    lines.append(line)
-                    width = max(width, len(row))
-                    check_row_count(source, len(rows) - HEAD_ROWS, max_rows)
-                    _check_cell_count(source, len(rows), width)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its ZIP and XML parsers raise
-        raise InputError(f"{source}: is not a readable xlsx workbook; save it again as xlsx or CSV") from error
-    header = find_header(rows[:HEAD_ROWS], wanted, source)
-    cells = np.array([row + [""] * (width - len(row)) for row in rows[header:]], dtype=object)
-    return Grid(cells, np.array(lines[header:]), "")
-
-
-def _choose_sheet(book: Any, source: str, name: str | None, wanted: Collection[str]) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
-    if name is not None:
-        for title, sheet in sheets.items():
-            if header_key(title) == header_key(name):
-                return sheet
-        raise InputError(f"{source}: has no sheet '{name}'; {suggestion(name, sheets)}")
-    scores = {}
-    for title, sheet in sheets.items():
-        head = list(islice(_sheet_rows(sheet), HEAD_ROWS))
-        is_table = sum(len(row) > 1 for row in head) > 1
-        scores[title] = (_matches(head, wanted), is_table, sheet.sheet_state == "visible", any(head))
-    best = [title for title, score in scores.items() if score == max(scores.values())]
-    if len(best) > 1 and scores[best[0]][1]:
-        raise InputError(f"{source}: the sheets {listing(best)} could all be meant; name one, as in {source}#{best[0]}")
-    return sheets[best[0]]
-
-
-def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
-    sheet.reset_dimensions()  # the stated ones are often wrong
-    for cells in sheet.iter_rows():
-        row = [_cell_text(cell) for cell in cells]
-        while row and not row[-1]:
-            row.pop()
-        yield row
-
-
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if value is None or isinstance(value, str):
-        return unicodedata.normalize("NFC", value or "")
-    if isinstance(value, datetime):
-        return str(value.date() if value.time() == time() else value)
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value)
-    if value % 1 == 0 and abs(value) < 1e16:
-        shown = cell.number_format or ""
-        return str(int(value)).zfill(len(shown) if set(shown) == {"0"} else 0)
-    # A fourth decimal shows that the point is no thousands separator.
-    return repr(value) + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", repr(value)))

@@ -21,7 +21,7 @@ def match_ids(ids: Iterable[str], known: Iterable[str]) -> pd.Series:
     if not strangers:
         return column
     spellings = _by_key(exact)
-    found = {text: matches[0] for text in strangers if len(matches := spellings.get(_key(text), [])) == 1}
+    found = {text: matches[0] for text in strangers if len(matches := spellings.get(id_key(text), [])) == 1}
     return column.map(lambda text: found.get(text, text))
 
 
@@ -30,7 +30,7 @@ def restore_zeros(ids: pd.Series, others: Iterable[str]) -> pd.Series:
     own, spellings = _by_key(set(ids)), _by_key({text for text in others if text.isdecimal()})
 
     def restored(text: str) -> str:
-        key = _key(text)
+        key = id_key(text)
         if len(own[key]) > 1 or key not in spellings:
             return text
         longest = max(spellings[key], key=len)
@@ -39,7 +39,8 @@ def restore_zeros(ids: pd.Series, others: Iterable[str]) -> pd.Series:
     return ids.map(restored)
 
 
-def _key(text: str) -> str:
+def id_key(text: str) -> str:
+    """What all spellings of an id have in common."""
     if _GROUPED.fullmatch(text):
         text = re.sub(r"\D", "", text)
     number = _NUMBER.fullmatch(text)
@@ -49,5 +50,5 @@ def _key(text: str) -> str:
 def _by_key(texts: Iterable[str]) -> dict[str, list[str]]:
     groups = defaultdict(list)
     for text in texts:
-        groups[_key(text)].append(text)
+        groups[id_key(text)].append(text)
     return groups

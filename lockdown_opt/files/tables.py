@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from lockdown_opt.files.dates import to_dates
-from lockdown_opt.files.grids import EMPTY, SEPARATORS, Grid, check_row_count, header_key, text_grid, workbook_grid
+from lockdown_opt.files.grids import EMPTY, SEPARATORS, Grid, check_row_count, header_key, text_grid
 from lockdown_opt.files.ids import match_ids, restore_zeros
 from lockdown_opt.files.numbers import to_numbers
 from lockdown_opt.files.text import decode, read_bytes
+from lockdown_opt.files.workbooks import is_workbook, workbook_grid
 from lockdown_opt.problem.errors import InputError, listing, suggestion
 from lockdown_opt.problem.size import MAX_CONTACTS
 
@@ -23,7 +24,7 @@ UNNAMED = "column {}"  # for a label column without a header, by its position
 
 __all__ = ["find_column", "match_ids", "read_table", "restore_zeros", "to_dates", "to_numbers"]
 
-_OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file", b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
+_OTHER_FORMATS = {b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
 _PADDING = re.compile(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$")
 # The two ways to make a spreadsheet keep a cell as text: '=1+1 or '05112, and ="05112".
 _PROTECTED = re.compile(r"""'('*(?:[=+\-@].*|\d+))|="([^"]*)\"""", re.DOTALL)
@@ -41,8 +42,9 @@ def read_table(
     decimal: str | None = None,
     setting_prefix: str = "",
     max_rows: int = MAX_CONTACTS,
+    number_repeats: bool = False,
 ) -> pd.DataFrame:
-    """A CSV, TSV or xlsx file as trimmed text, with "" for empty cells. `book.xlsx#Name` selects a sheet.
+    """A CSV, TSV or JSON file or a workbook as trimmed text, with "" for empty cells. `book.xlsx#Name` selects a sheet.
 
     `columns` are names that the table may have. They help to find the sheet, the separator and the
     header, and a header that differs from one only in letter case or spacing takes its spelling. An
@@ -51,20 +53,21 @@ def read_table(
     The index holds the line numbers, and `attrs["source"]` the file's name. `encoding` is for files
     that are neither Unicode nor Windows-1252, and `decimal` is kept for `to_numbers`. If the user can
     state these two, `setting_prefix` lets messages say how: "--" for options, or a TOML section and a dot.
+    A repeated name is an error, unless `number_repeats` lets the second "code" become "code (2)".
     """
     source, file, sheet = str(path), Path(path), None
-    if not file.exists() and (parts := re.fullmatch(r"(.+\.xls[xm])#(.+)", source, re.IGNORECASE)):
+    if not file.exists() and (parts := re.fullmatch(r"(.+\.(?:xls[xmb]?|ods))#(.+)", source, re.IGNORECASE)):
         file, sheet = Path(parts[1]), parts[2]
     data = read_bytes(file)
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise InputError(f"{source}: is {kind}; save the table as xlsx or CSV")
-    if data.startswith(b"PK\x03\x04"):
+    if is_workbook(data):
         grid = workbook_grid(data, source, sheet, columns, max_rows)
     else:
         text = decode(data, source, encoding, setting_prefix and f"{setting_prefix}encoding")
         grid = text_grid(text, source, columns, max_rows)
-    table = _table(grid, source, columns)
+    table = _table(grid, source, columns, number_repeats)
     check_row_count(source, len(table), max_rows)
     table.attrs = {"source": source, "separator": grid.separator, "decimal": decimal, "setting_prefix": setting_prefix}
     return table
@@ -80,7 +83,7 @@ def find_column(table: pd.DataFrame, *names: str) -> str:
     raise InputError(f"{source}: has no column '{names[0]}'; {suggestion(names[0], table.columns)}")
 
 
-def _table(grid: Grid, source: str, wanted: Collection[str]) -> pd.DataFrame:
+def _table(grid: Grid, source: str, wanted: Collection[str], number_repeats: bool) -> pd.DataFrame:
     cells = np.column_stack([_trimmed(column) for column in grid.cells.T])
     filled = cells != ""
     used = filled.any(axis=0)
@@ -95,9 +98,22 @@ def _table(grid: Grid, source: str, wanted: Collection[str]) -> pd.DataFrame:
         named[position], cells[0, position] = True, UNNAMED.format(position + 1) if position else ""
     spelling = {header_key(name): name for name in wanted}
     header = [name if name in wanted else spelling.get(header_key(name), name) for name in cells[0, named]]
+    if number_repeats:
+        header = _numbered(header)
     if repeated := [name for name, count in Counter(header).items() if count > 1]:
         raise InputError(f"{source}, row {grid.lines[0]}: the column {listing(repeated)} is repeated; rename one")
     return pd.DataFrame(cells[rows][:, named], index=grid.lines[rows], columns=header, dtype=object)
+
+
+def _numbered(header: list[str]) -> list[str]:
+    """Ids and dates are left as they are: their column has one meaning, so two of them are a mistake."""
+    seen: Counter[str] = Counter()
+    names = []
+    for name in header:
+        seen[name] += 1
+        is_word = not re.search(r"\d", name)
+        names.append(f"{name} ({seen[name]})" if seen[name] > 1 and is_word else name)
+    return names
 
 
 def _check_alignment(header: np.ndarray, filled: np.ndarray, header_line: int, lines: np.ndarray, source: str) -> None:

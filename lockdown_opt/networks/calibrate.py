@@ -13,6 +13,7 @@ from lockdown_opt.networks import defaults
 from lockdown_opt.networks.cases import WEEK, Cases, check_reporting_rate, check_room, with_basis
 from lockdown_opt.networks.fit import Fit, Window
 from lockdown_opt.networks.forecasts import Score, simple_forecasts, weekly_scores
+from lockdown_opt.networks.irregular import day_zero_cautions, last_complete_day
 from lockdown_opt.networks.mixing import rounded
 from lockdown_opt.outlook.ending import has_own_ending, with_ending
 from lockdown_opt.problem.arrays import Floats
@@ -120,8 +121,13 @@ def calibrate(
     `in_force` names measures that applied everywhere in the window, besides those in the instance's rules.
     """
     check_reporting_rate(reporting_rate)
-    day = day or instance.horizon.start_date or cases.last
+    complete = last_complete_day(cases)
+    chosen = day or instance.horizon.start_date
+    day = chosen or complete
     last = cases.row(day)
+    cautions = day_zero_cautions(cases, day, is_default=chosen is None or day == complete)
+    # Incomplete days after day 0 would count against every forecast.
+    cases = replace(cases, new=cases.new[: cases.row(max(day, complete)) + 1])
     reporting_range = reporting_range or (reporting_rate / REPORTING_DOUBT, min(1.0, reporting_rate * REPORTING_DOUBT))
     if problems := list(_problems(cases, last, window, forecast_days, reporting_rate, reporting_range)):
         raise InputError(problems)
@@ -142,6 +148,7 @@ def calibrate(
         contacts=instance.contacts.assign(rate=lambda table: rounded(table["rate"].to_numpy() * fit.transmission)),
         recent_infections=cases.recent_infections(last, reporting_rate),
         horizon={"start_date": day},
+        account={"day_zero": cautions},
     )
     calibration = Calibration(
         fitted if has_own_ending(instance) else with_ending(fitted),

@@ -1,7 +1,8 @@
 """Reported cases by day and district, and the state of the epidemic that they imply."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ class Cases:
     new: Floats  # (days, districts)
     earlier: Floats  # (districts,): reported before the first day, where a cumulative table tells
     source: str = "cases"
+    ends: Mapping[str, date] = field(default_factory=dict)  # of running totals that stop before the table does
 
     @property
     def last(self) -> date:

@@ -10,17 +10,15 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.spatial import KDTree, Voronoi
+from scipy.spatial import Voronoi
 
-from lockdown_opt.problem.arrays import Floats, Ints
+from lockdown_opt.networks.gravity import MEDIAN_POPULATION, gravity_flows, nearest
+from lockdown_opt.problem.arrays import Floats
 
 SPACING_KM = 30.0
 KM_PER_DEGREE = 111.2
 CENTRE_LON = -130.0  # on the equator in the Pacific, where no map shows a real place
-MEDIAN_POPULATION = 165_000
 POPULATION_SPREAD = 0.66  # of the logarithm
-COMMUTING_SHARE = 0.19  # of the people of a district of median size
-DISTANCE_POWER = 3.0
 DISTRICTS_PER_STATE = 25
 INFECTION_SPREAD = 0.8  # of the logarithm
 
@@ -72,7 +70,7 @@ def make_country(size: int, contacts: int, random: np.random.Generator) -> Count
             "lon": lon,
         }
     )
-    flows = _commuters(places, population, contacts, nx.minimum_spanning_tree(roads))
+    flows = gravity_flows(places, population, contacts, nx.minimum_spanning_tree(roads).edges)
     return Country(districts, places, SPACING_KM * side / 2, flows, burden / np.average(burden, weights=population))
 
 
@@ -80,15 +78,9 @@ def _degrees(places: Floats) -> Floats:
     return np.round(places / KM_PER_DEGREE + [CENTRE_LON, 0], 4)
 
 
-def _nearest(places: Floats, count: int) -> tuple[Floats, Ints]:
-    """Distances to, and positions of, each district's nearest others."""
-    distances, others = KDTree(places).query(places, k=list(range(1, min(count + 1, len(places)) + 1)))
-    return distances[:, 1:], others[:, 1:]
-
-
 def _roads(places: Floats) -> nx.Graph:
     """Each district joined to its eight nearest neighbours, weighted by distance."""
-    distances, others = _nearest(places, 8)
+    distances, others = nearest(places, 8)
     origins = np.repeat(np.arange(len(places)), others.shape[1])
     roads = nx.empty_graph(len(places))
     roads.add_weighted_edges_from(zip(origins.tolist(), others.ravel().tolist(), distances.ravel(), strict=True))
@@ -112,30 +104,3 @@ def _states(roads: nx.Graph, random: np.random.Generator) -> list[str]:
     cells = nx.voronoi_cells(roads, capitals)
     state = {member: number for number, capital in enumerate(capitals, 1) for member in cells[capital]}
     return [f"State {state[district]}" for district in range(size)]
-
-
-def _commuters(places: Floats, population: Floats, contacts: int, backbone: nx.Graph) -> sparse.csr_array:
-    """A district's commuters go to j in proportion to N_j / d_ij³, along the strongest pairs and `backbone`."""
-    size = len(places)
-
-    def pull(origin: Ints, destination: Ints) -> Floats:
-        distance = np.linalg.norm(places[origin] - places[destination], axis=1)
-        return population[destination] / (distance + SPACING_KM / 5) ** DISTANCE_POWER
-
-    # Large cities draw from afar, so they are candidates everywhere.
-    cities = np.argsort(-population, kind="stable")[: contacts // 5]
-    candidates = np.hstack([_nearest(places, 2 * contacts)[1], np.tile(cities, (size, 1))])
-    origin, destination = np.repeat(np.arange(size), candidates.shape[1]), candidates.ravel()
-    pairs = np.unique((size * np.minimum(origin, destination) + np.maximum(origin, destination))[origin != destination])
-    low, high = np.divmod(pairs, size)
-    strength = np.maximum(pull(low, high), pull(high, low))
-    needed = np.array([size * min(edge) + max(edge) for edge in backbone.edges], dtype=int)
-    ranked = pairs[np.argsort(-strength, kind="stable")]
-    chosen = ranked[~np.isin(ranked, needed)][: max(0, size * contacts // 2 - len(needed))]
-    low, high = np.divmod(np.concatenate([needed, chosen]), size)
-
-    origin, destination = np.concatenate([low, high]), np.concatenate([high, low])
-    weight = pull(origin, destination)
-    leaving = COMMUTING_SHARE * population * (population / MEDIAN_POPULATION) ** -0.25
-    people = np.ceil(leaving[origin] * weight / np.bincount(origin, weight, size)[origin])
-    return sparse.csr_array((people, (origin, destination)), shape=(size, size))

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from lockdown_opt import InputError
-from lockdown_opt.files import grids, text
+from lockdown_opt.files import text, workbooks
 from lockdown_opt.files.tables import find_column, read_table, to_dates, to_numbers
 
 COLUMNS = ["id", "name", "population", "infected_share"]
@@ -154,7 +154,7 @@ def test_tables_beyond_the_limits_are_refused_before_they_are_parsed(tmp_path, m
 
 
 def test_a_workbook_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(grids, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(workbooks, "MAX_FILE_BYTES", 1000)
     with zipfile.ZipFile(tmp_path / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 5000)
     with pytest.raises(InputError, match="unpacks to 5,000 bytes"):
@@ -191,3 +191,24 @@ def test_published_tables_read_as_a_plain_parser_reads_them(reference_data):
         path = reference_data / "data" / "germany" / f"{name}.csv"
         expected = pd.read_csv(path, dtype=object, keep_default_na=False)
         assert read_table(path).reset_index(drop=True).equals(expected)
+
+
+def test_an_opendocument_workbook_is_read(tmp_path):
+    rows = [
+        '<table:table-cell office:value-type="string"><text:p>id</text:p></table:table-cell>',
+        '<table:table-cell office:value-type="float" office:value="5112"/>',
+    ]
+    table = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr(
+            "content.xml", f'<office:body><table:table table:name="Data">{table}</table:table></office:body>'
+        )
+    assert read_table(f"{tmp_path}/book.ods#data")["id"].to_dict() == {2: "5112"}
+
+
+@pytest.mark.parametrize("content", ['[{"id": 1}', '{"a": [{"id": 1}], "b": [{"id": 2}]}', "[[1, 2]]"])
+def test_json_that_is_not_one_list_of_records_is_refused(tmp_path, content):
+    with pytest.raises(InputError, match=r"JSON.*save the table as CSV"):
+        read_table(written(tmp_path, content))

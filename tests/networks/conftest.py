@@ -1,7 +1,7 @@
 import pytest
 
 from lockdown_opt.networks.importer import import_tables
-from lockdown_opt.networks.raw.reading import Hints
+from lockdown_opt.networks.raw.hints import Hints
 
 DISTRICTS = """id,name,state,population
 05112,Duisburg,West,1000

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from lockdown_opt import InputError
+from lockdown_opt.networks.account import account_lines
 
 PAIRS = "origin,destination,commuters\n05112,05113,100\n05113,05112,60\n05113,11000,40\n"
 PLACES = "id,name,state,population\n05112,Duisburg,West,1000\n05113,Essen,West,2000\n11000,Köpenick,East,4000\n"
@@ -13,7 +14,7 @@ LONG += [(14, "11000", 2), (15, "05113", 2), (15, "11000", 1)]
 
 
 def assert_same(one, other):
-    assert one.instance.settings == other.instance.settings
+    assert one.instance.replace(account=None).settings == other.instance.replace(account=None).settings
     for kind, table in one.instance.tables.items():
         pd.testing.assert_frame_equal(table, other.instance.tables[kind], check_exact=True, check_dtype=False)
 
@@ -122,14 +123,14 @@ def test_a_region_keeps_its_districts_and_makes_other_contacts_local(run_import,
     imported = run_import(regions=regions, r0=1)
     assert imported.instance.ids == ("05112", "05113")
     np.testing.assert_allclose(imported.instance.contact_matrix.toarray(), [[0.092, 0.008], [0.004, 0.096]])
-    assert any("40 commuters cross" in reading for reading in imported.notes.readings)
+    assert "40 who cross the region's border" in account_lines(imported.instance)[1]
 
 
 def test_unknown_ids_are_listed_and_left_out(run_import):
     imported = run_import(commuters=PAIRS + "05112,NL,7\n99999,05113,8\n")
     assert_same(imported, run_import())
     assert [text for _, text in imported.notes.unmatched] == ["99999", "NL"]
-    assert warned(imported, "99999, NL")
+    assert warned(imported, "15 commuters (7.0%)", "99999 (8; 3.7%), NL (7; 3.3%)", "--map")
 
 
 def test_repeated_pairs_are_summed(run_import):

@@ -49,10 +49,16 @@ def calibrate(
     case_id_column: shared.CaseIdColumn = None,
     cases_column: shared.CasesColumn = None,
     cumulative: shared.Cumulative = None,
+    count_rows: shared.CountRows = False,
+    where: shared.Where = None,
+    map: shared.Map = None,
+    add_repeated: shared.AddRepeated = None,
     encoding: shared.Encoding = None,
     decimal: shared.DecimalMark = None,
 ) -> None:
     """Fit transmission and the state on day 0 to reported cases, and test the fit on later days."""
+    hints = shared.hints_of(locals())
+
     import shlex
 
     from lockdown_opt.cli import display
@@ -62,7 +68,7 @@ def calibrate(
     from lockdown_opt.networks import folders
     from lockdown_opt.networks.calibration_files import calibration_files
     from lockdown_opt.networks.importer import read_cases
-    from lockdown_opt.networks.raw.reading import Hints, Notes
+    from lockdown_opt.networks.raw.hints import Hints, Notes
 
     instance, home = instances.load(source), instances.locate(source).parent
     # Beside the instance's folder, but not among the bundled examples.
@@ -70,22 +76,18 @@ def calibrate(
     folder = out or Path(f"{stem}-calibrated")
     atomic.check_writable(folder)
     notes = Notes()
-    if cases is not None:
-        hints = Hints(
-            date_column=date_column,
-            case_id_column=case_id_column,
-            cases_column=cases_column,
-            cumulative=cumulative,
-            encoding=encoding,
-            decimal=decimal,
-        )
-    elif (home / folders.CASES).is_file():
+    if cases is None:
+        if not (home / folders.CASES).is_file():
+            raise InputError(
+                f"{source}: has no {folders.CASES}, which import writes; give the reported cases with --cases"
+            )
         hints = Hints(cumulative=True)
-    else:
-        raise InputError(f"{source}: has no {folders.CASES}, which import writes; give the reported cases with --cases")
     reported = read_cases(cases or home / folders.CASES, instance, hints, notes)
     for line in [*(notes.readings if cases else ()), *(f"Warning: {warning}" for warning in notes.warnings)]:
         display.note(line)
+    if cases is not None:
+        others = [table for table in instance.settings.account.tables if table.unit != "cases"]
+        instance = instance.replace(account={"tables": [*others, *notes.accounts]})
 
     with display.compile_notice():
         calibration = fitting.calibrate(
@@ -99,7 +101,11 @@ def calibrate(
             reporting_range=reporting_range,
         )
     drawn = calibration.scenarios(defaults.SCENARIOS if scenarios is None else scenarios)
-    fitted = calibration.instance.replace(scenarios=drawn) if scenarios else calibration.instance
+    fitted = calibration.instance
+    if scenarios:
+        fitted = fitted.replace(scenarios=drawn, uncertainty={"scenarios": drawn})
+    for caution in fitted.settings.account.day_zero:
+        display.note(f"Warning: {caution}")
     extras = folders.case_files(reported, calibration.reporting_rate) | calibration_files(calibration, drawn)
     if (geometry := instances.read_geometry(source)) is not None:
         extras[instances.GEOMETRY] = geometry

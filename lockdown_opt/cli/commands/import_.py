@@ -22,12 +22,18 @@ def register(app: typer.Typer) -> None:
 
 def import_(
     districts: Annotated[str, typer.Option(metavar="FILE", help="An id and a population for each district.")],
-    commuters: Annotated[
-        list[str], typer.Option(metavar="FILE", help="Origin, destination and count, or a matrix. Repeatable.")
-    ],
     cases: Annotated[str, typer.Option(metavar="FILE", help="Reported cases: long or wide, new or cumulative.")],
+    commuters: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Origin, destination and count, or a matrix. Repeatable.",
+            show_default="a gravity model",
+        ),
+    ] = None,
     date: Annotated[
-        str | None, typer.Option("--date", metavar="DATE", help="Day 0.", show_default="the last date of the cases")
+        str | None,
+        typer.Option("--date", metavar="DATE", help="Day 0.", show_default="the last complete date of the cases"),
     ] = None,
     region: Annotated[
         list[str] | None,
@@ -60,43 +66,37 @@ def import_(
     destination_column: Annotated[str | None, column("Commuters: where they work.")] = None,
     count_column: Annotated[str | None, column("Commuters: how many.")] = None,
     matrix_rows: Annotated[Rows | None, typer.Option(help="Commuters: what a row of a matrix stands for.")] = None,
+    shares: Annotated[
+        bool | None, typer.Option("--shares/--people", help="Commuters: shares of the origin's people, or persons.")
+    ] = None,
     date_column: shared.DateColumn = None,
     case_id_column: shared.CaseIdColumn = None,
     cases_column: shared.CasesColumn = None,
     cumulative: shared.Cumulative = None,
+    count_rows: shared.CountRows = False,
+    where: shared.Where = None,
+    map: shared.Map = None,
+    add_repeated: shared.AddRepeated = None,
     geojson_id: Annotated[str | None, column("GeoJSON: the property with the id.")] = None,
     encoding: shared.Encoding = None,
     decimal: shared.DecimalMark = None,
 ) -> None:
     """Build an instance from tables of districts, commuters and reported cases.
 
-    Tables may be CSV, TSV or xlsx. Layouts and columns are recognised, and printed; options override them.
+    Tables may be CSV, TSV, JSON or workbooks. Layouts and columns are recognised, and printed; options override
+    them. A+B as a column joins two ids, or adds two counts.
     """
+    hints = shared.hints_of(locals())
+
     import re
     import shlex
 
     from lockdown_opt.cli.display import note, say
     from lockdown_opt.networks import folders
+    from lockdown_opt.networks.account import account_lines
     from lockdown_opt.networks.importer import import_tables
-    from lockdown_opt.networks.raw.reading import Hints
 
-    hints = Hints(
-        id_column=id_column,
-        name_column=name_column,
-        population_column=population_column,
-        state_column=state_column,
-        id_width=id_width,
-        origin_column=origin_column,
-        destination_column=destination_column,
-        count_column=count_column,
-        matrix_rows=matrix_rows,
-        date_column=date_column,
-        case_id_column=case_id_column,
-        cases_column=cases_column,
-        cumulative=cumulative,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    commuters = commuters or []
     imported = import_tables(
         districts,
         commuters,
@@ -108,16 +108,18 @@ def import_(
         hints=hints,
         settings=defaults.starting_settings(planned_days, total_days, decision_interval, recovery_rate, fatality),
     )
-    instance, notes = imported.instance, imported.notes
+    instance = imported.instance
+    notes = imported.notes
     extras = folders.import_files(imported, reporting_rate, geojson, geojson_id)
     folder = out or Path(re.sub(r"[^\w-]+", "-", instance.name).strip("-")[:100])
-    folders.save_with(instance, folder, extras, [districts, *commuters, cases, *filter(None, [geojson])])
+    folders.save_with(instance, folder, extras, [districts, *commuters, cases, *hints.map, *filter(None, [geojson])])
 
-    for line in [*notes.readings, *(f"Warning: {warning}" for warning in notes.warnings)]:
+    for line in [*notes.readings, *account_lines(instance), *(f"Warning: {warning}" for warning in notes.warnings)]:
         note(line)
-    people, infected = instance.population.sum(), instance.population @ instance.course.infected[0]
+    people = instance.population.sum()
+    infected = instance.population @ instance.districts["infected"]
     say(f"{instance.name}: {len(instance.ids):,} districts, {people:,.0f} people", style="bold")
-    say(f"{imported.commuters:,.0f} commuters between them.")
+    say(f"{imported.commuters:,.0f} commuters between them{'' if commuters else ', assumed'}.")
     day = instance.horizon.start_date
     say(f"{infected:,.0f} infected on {day}, if {reporting_rate:.0%} of infections are reported.")
     say(f"Assumed: R0 = {r0:g}, which calibrate fits, and placeholders for the measures and costs in instance.toml.")

@@ -11,21 +11,25 @@ RARELY, OFTEN = 0.05, 0.25  # shares of the changes from one date to the next th
 FIRST_CASES = 20  # a district that enters a cumulative table with more had cases before
 
 
-def daily_cases(table: RawTable, counts: pd.DataFrame, stated: bool | None) -> Cases:
-    """`counts` has a row for each date of the table, and NaN where it gives none."""
-    cumulative = stated if table.hints.cumulative is None else table.hints.cumulative
-    advice = ""
-    if cumulative is None:
-        cumulative = _looks_cumulative(table, counts)
-        advice = " (they hardly ever fall; if they are not, pass --new)" if cumulative else ""
+def is_cumulative(table: RawTable, counts: pd.DataFrame, stated: bool | None) -> bool:
+    """As stated, or as the counts look. They have a row for each date, and NaN where the table gives none."""
+    cumulative = _looks_cumulative(table, counts) if stated is None else stated
+    advice = " (they hardly ever fall; if they are not, pass --new)" if cumulative and stated is None else ""
     span = f"{counts.index[0].date()} to {counts.index[-1].date()}"
     table.say(f"{'cumulative counts' if cumulative else 'new cases'} from {span}{advice}")
-    totals = _given_totals(table, counts) if cumulative else _summed(table, counts)
+    return cumulative
+
+
+def daily_cases(table: RawTable, counts: pd.DataFrame, cumulative: bool, starts_period: bool) -> Cases:
+    totals = _given_totals(table, counts) if cumulative else _summed(table, counts, starts_period)
     if len(totals) < 2:
         raise InputError(f"{table.source}: cumulative counts for one date show no new cases; add more dates")
     values = _never_falling(table, totals, cumulative).asfreq("D").interpolate().to_numpy().round(3)
     first = (totals.index[0] + pd.Timedelta(days=1)).date()
-    return Cases(tuple(counts.columns), first, np.diff(values, axis=0).round(3), values[0], table.source)
+    # A list of new cases has no row for a day without any, so only a running total can be seen to end.
+    unfinished = counts.columns[counts.iloc[-1].isna()] if cumulative else []
+    ends = {district: counts[district].last_valid_index().date() for district in unfinished}
+    return Cases(tuple(counts.columns), first, np.diff(values, axis=0).round(3), values[0], table.source, ends)
 
 
 def _looks_cumulative(table: RawTable, counts: pd.DataFrame) -> bool:
@@ -56,12 +60,14 @@ def _given_totals(table: RawTable, counts: pd.DataFrame) -> pd.DataFrame:
     return known.interpolate().fillna(opening.where(opening > FIRST_CASES, 0.0))
 
 
-def _summed(table: RawTable, counts: pd.DataFrame) -> pd.DataFrame:
+def _summed(table: RawTable, counts: pd.DataFrame, starts_period: bool) -> pd.DataFrame:
     """Running totals that start with 0 on the eve of the first report."""
     steps = np.unique(np.diff(counts.index) // np.timedelta64(1, "D"))
     period = int(steps[0]) if len(steps) == 1 and len(counts) > 2 else 1
     if period > 1:
-        table.warn(f"has a count every {period} days; spread each over the {period} days that end on its date")
+        side = "begin" if starts_period else "end"
+        table.warn(f"has a count every {period} days; spread each over the {period} days that {side} on its date")
+        counts = counts.shift(period - 1, freq="D") if starts_period else counts
     elif len(missing := pd.date_range(counts.index[0], counts.index[-1]).difference(counts.index)):
         table.warn(f"has no rows for {listing(missing.date)}; took those days as having no cases")
     if empty := int(counts.isna().to_numpy().sum()):

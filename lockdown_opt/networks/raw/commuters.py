@@ -1,117 +1,151 @@
 """Commuter tables: rows of origin, destination and count, or a labelled matrix."""
 
 import re
-from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from lockdown_opt.networks.raw import words
 from lockdown_opt.networks.raw.directory import UNKNOWN, Directory
-from lockdown_opt.networks.raw.reading import Hints, Notes, RawTable
+from lockdown_opt.networks.raw.hints import Hints, Notes
+from lockdown_opt.networks.raw.id_columns import (
+    NEARLY_AS_GOOD,
+    Reading,
+    hinted_reading,
+    named_reading,
+    readings,
+    row_labels,
+)
+from lockdown_opt.networks.raw.reading import NUMBER, RawTable, quoted
+from lockdown_opt.networks.raw.repeats import Repeats, key_codes
 from lockdown_opt.problem.errors import InputError, listing
 
-ORIGIN_WORDS = ("origin", "from", "home", "residence", "source", "wohnort", "wohnkreis", "von", "quelle", "herkunft")
-DESTINATION_WORDS = ("destination", "to", "work", "workplace", "target", "arbeitsort", "arbeitskreis", "nach", "ziel")
-COUNT_WORDS = ("commuters", "count", "flow", "pendler", "auspendler", "anzahl", "insgesamt", "people", "workers")
+ENDS = ("origin", "destination")
+_END_WORDS = {"origin_column": words.ORIGIN_WORDS, "destination_column": words.DESTINATION_WORDS}
+
+
+@dataclass
+class Flows:
+    table: RawTable
+    rows: pd.DataFrame  # the labels origin and destination, count and fate
+    is_oriented: bool = True  # False for a matrix that does not say what its rows are
+    names: dict[str, str] = field(default_factory=dict)  # of the labels that match no district
 
 
 def open_commuters(path: str | Path, hints: Hints, notes: Notes) -> RawTable:
     named = (hints.origin_column, hints.destination_column, hints.count_column)
-    usual = [word for word in (*ORIGIN_WORDS, *DESTINATION_WORDS, *COUNT_WORDS) if word != "insgesamt"]  # also a row
-    return RawTable(path, (*usual, *named), hints, notes)
+    usual = (*words.ORIGIN_WORDS, *words.DESTINATION_WORDS, *words.COMMUTER_WORDS)
+    headers = [word for word in usual if not words.is_total(word)]  # a total is also a row
+    return RawTable(path, "commuters", (*headers, *named), hints, notes)
 
 
-def read_flows(table: RawTable, directory: Directory) -> pd.DataFrame:
-    """The columns origin and destination, as positions in `directory`, and people."""
+def read_flows(table: RawTable, directory: Directory) -> Flows:
     hints = table.hints
     named = hints.origin_column or hints.destination_column or hints.count_column
     is_matrix = directory.heads_columns(table) or (hints.matrix_rows and not named and len(table.columns) > 3)
     if not (is_matrix or named):
         directory.refuse_foreign_header(table)
     flows = _from_matrix(table, directory) if is_matrix else _from_rows(table, directory)
-    if not is_matrix and flows["people"].isna().all():
+    counts = flows.rows["count"]
+    if not is_matrix and counts.isna().all():
         raise InputError(f"{table.source}: the counts are all empty; fill them in, or name another --count-column")
-    if (negative := flows["people"] < 0).any():
-        rows = listing(flows.index[negative].unique())
+    if (negative := counts < 0).any():
+        rows = listing(counts.index[negative].unique())
         raise InputError(f"{table.source}, row {rows}: the number of commuters is negative; correct it")
-    return flows[(flows["origin"] != UNKNOWN) & (flows["destination"] != UNKNOWN) & (flows["people"] > 0)]
+    flows.rows = flows.rows[counts > 0].reset_index(drop=True)
+    return flows
 
 
-def flow_matrix(parts: Sequence[pd.DataFrame], directory: Directory, notes: Notes) -> sparse.csr_array:
-    """The sum of all files, without flows within a district."""
-    flows = pd.concat(parts)
-    within = flows["origin"] == flows["destination"]
-    if within.any():
-        people = flows["people"][within].sum()
-        notes.readings.append(f"{people:,.0f} people work in their own district; their contacts count as local")
-    flows = flows[~within]
-    pairs = flows.loc[flows.duplicated(["origin", "destination"]), ["origin", "destination"]].drop_duplicates()
-    if len(pairs):
-        ids = directory.ids.to_numpy()
-        examples = listing(ids[pairs["origin"]] + " → " + ids[pairs["destination"]], 3)
-        notes.warnings.append(f"summed the commuters of {len(pairs):,} repeated pair(s): {examples}")
-    cells = (flows["origin"].to_numpy(), flows["destination"].to_numpy())
-    return sparse.csr_array((flows["people"].to_numpy(), cells), shape=(len(directory.ids),) * 2)
-
-
-def _from_rows(table: RawTable, directory: Directory) -> pd.DataFrame:
-    ends = {
-        hint: table.hinted(hint) or next(iter(directory.best_columns(table, named) or named), None)
-        for hint, words in (("origin_column", ORIGIN_WORDS), ("destination_column", DESTINATION_WORDS))
-        for named in [[name for name in table.named(words) if name not in table.named(COUNT_WORDS)]]
-    }
-    if unnamed := [hint for hint, column in ends.items() if column is None]:
-        taken = (*ends.values(), table.hinted("count_column"), *table.named(COUNT_WORDS))
-        best = directory.best_columns(table, [column for column in table.columns if column not in taken])
-        in_order = sorted(best[: len(unnamed)], key=table.columns.index)
-        ends |= {hint: table.only(in_order[place : place + 1], hint) for place, hint in enumerate(unnamed)}
-    origin, destination = map(str, ends.values())
-    count = table.count_column("count_column", COUNT_WORDS, ends.values())
-    if len({origin, destination, count}) < 3:
+def _from_rows(table: RawTable, directory: Directory) -> Flows:
+    origin, destination = _ends(table, directory)
+    labelling = [*origin.columns, *destination.columns]
+    counted = table.hinted("count_column") or [
+        table.one_count(table.count_candidates(words.COMMUTER_WORDS, labelling), "count_column")
+    ]
+    if str(origin) == str(destination) or set(counted) & set(labelling):
         raise InputError(
             f"{table.source}: origin, destination and count must be three columns; "
             "name them with --origin-column, --destination-column and --count-column"
         )
-    table.say(f"one row for each pair, from '{origin}' to '{destination}', counted in '{count}'")
-    for grouped, other in ((origin, destination), (destination, origin)):
-        _fill_blocks(table, grouped, other)
-    cells, people = table.cells, table.counts([count])[:, 0]
-    directory.report_strangers(table, pd.concat([cells[origin], cells[destination]]))
+    ends = [quoted(end.spellings[0].columns) for end in (origin, destination)]
+    joined = " (ids joined from two columns)" * (" + " in "".join(ends))
+    table.say(f"one row for each pair, from {ends[0]} to {ends[1]}{joined}, counted in {quoted(counted)}")
+    _fill_blocks(table, origin, destination)
+    _fill_blocks(table, destination, origin)
+    origins, origin_names = row_labels(table, directory, origin)
+    destinations, destination_names = row_labels(table, directory, destination)
+    directory.refuse_strangers(table, origins)
+    directory.refuse_strangers(table, destinations)
+    people = table.summed(counted)
     if (empty := np.isnan(people)).any():
-        table.warn(f"took the empty or withheld count in row {listing(cells.index[empty])} as 0")
-    origins, destinations = directory.find(cells[origin]), directory.find(cells[destination])
-    return pd.DataFrame({"origin": origins, "destination": destinations, "people": people}, cells.index)
+        table.warn(f"took the empty or withheld count in row {listing(table.cells.index[empty])} as 0")
+    known = (directory.find(origins) != UNKNOWN) & (directory.find(destinations) != UNKNOWN)
+    repeats = Repeats(table, key_codes(origins, destinations), people, known, [*labelling, *counted])
+    fates = repeats.resolve(lambda row: f"the pair {origins[row]} → {destinations[row]}")
+    rows = {"origin": origins, "destination": destinations, "count": people, "fate": fates}
+    return Flows(table, pd.DataFrame(rows, table.cells.index), names=origin_names | destination_names)
 
 
-def _fill_blocks(table: RawTable, grouped: str, other: str) -> None:
-    """Offices and pivot tables name a district once, in or above the first row of its block."""
-    labels = table.cells[grouped]
-    given = labels != ""
-    if given.iloc[0] and labels[given].is_unique and given.mean() < 0.5:
-        table.say(f"an empty '{grouped}' is taken to be the one above it")
-        headings = given & (table.cells[other] == "")
-        table.cells[grouped] = labels.mask(~given).ffill()
-        table.cells = table.cells[~headings]
+def _ends(table: RawTable, directory: Directory) -> list[Reading]:
+    """By option, by header, or as the two best readings from left to right."""
+    ends = {hint: reading for hint in _END_WORDS if (reading := hinted_reading(table, directory, hint))}
+    taken = [column for reading in ends.values() for column in reading.spellings[0].columns]
+    found = readings(table, directory, table.hinted("count_column"))
+    found = [one for one in found if not set(one.columns) & set(taken)]
+    needed = len(_END_WORDS) - len(ends)
+    least = found[needed - 1].score if 0 < needed <= len(found) else 0
+    for hint, usual in _END_WORDS.items():
+        if hint not in ends and (named := named_reading(table, found, usual, least)):
+            ends[hint] = named
+            found.remove(named)
+    if unnamed := [hint for hint in _END_WORDS if hint not in ends]:
+        if len(found) < len(unnamed):
+            for column in table.named(_END_WORDS[unnamed[0]]):
+                directory.refuse_strangers(table, table.cells[column])
+            table.only([], unnamed[0])
+        plausible = [one for one in found if one.score >= NEARLY_AS_GOOD * found[len(unnamed) - 1].score]
+        if len(plausible) > len(unnamed):
+            table.only(list(map(str, plausible)), unnamed[0])
+        plausible.sort(key=lambda one: table.columns.index(one.columns[0]))
+        ends |= dict(zip(unnamed, plausible, strict=True))
+    return [ends[hint] for hint in _END_WORDS]
 
 
-def _from_matrix(table: RawTable, directory: Directory) -> pd.DataFrame:
+def _fill_blocks(table: RawTable, grouped: Reading, other: Reading) -> None:
+    """The row that names a block's district may hold nothing else, or its total."""
+    if len(grouped.spellings[0].columns) == 1 and (given := table.fill_blocks(grouped.columns[0])) is not None:
+        table.cells = table.cells[~(given & (table.cells[other.columns[0]] == ""))]
+
+
+def _from_matrix(table: RawTable, directory: Directory) -> Flows:
     heads = directory.find(table.columns)
     others = [column for column, head in zip(table.columns, heads, strict=True) if head == UNKNOWN]
-    corner = next(iter(directory.best_columns(table, others[:3])), None)
-    if corner is None:
+    labelling = [column for column in others[:3] if not re.fullmatch(NUMBER, column)]
+    found = readings(table, directory, [column for column in table.columns if column not in labelling])
+    if not found:
         raise InputError(
             f"{table.source}: has district ids in its first row, but none in its first column; label the rows of a "
             "matrix, or add the header origin,destination,commuters to a list of pairs"
         )
-    directory.report_strangers(table, [*table.cells[corner], *filter(table.holds_numbers, set(others) - {corner})])
-    first_word = re.split(r"[\W_]+", corner.casefold())[0]
-    rows_are = table.hints.matrix_rows or ("destination" if first_word in DESTINATION_WORDS else "origin")
-    table.say(f"a matrix with a row for each {rows_are}")
-    people = table.counts([column for column in table.columns if column not in others])
-    rows, columns = np.nonzero(np.nan_to_num(people))
-    ends = [directory.find(table.cells[corner])[rows], heads[heads != UNKNOWN][columns]]
-    origins, destinations = ends if rows_are == "origin" else ends[::-1]
-    flows = {"origin": origins, "destination": destinations, "people": people[rows, columns]}
-    return pd.DataFrame(flows, table.cells.index[rows])
+    corner = found[0]
+    first_word = next(iter(words.words_of(str(corner))), "")
+    stated = [end for end, usual in zip(ENDS, _END_WORDS.values(), strict=True) if first_word in usual]
+    rows_are = table.hints.matrix_rows or next(iter(stated), None)
+    table.say(f"a matrix with a row for each {rows_are or 'origin'}")
+    counted = [
+        column
+        for column in table.columns
+        if column not in others or (column not in corner.columns and table.holds_numbers(column))
+    ]
+    labels, names = row_labels(table, directory, corner)
+    people = np.nan_to_num(table.counts(counted))
+    known = directory.find(labels) != UNKNOWN
+    repeats = Repeats(table, key_codes(labels), people.sum(axis=1), known, [*corner.columns, *counted])
+    fates = repeats.resolve(lambda row: f"the id {labels[row]}")
+    rows, columns = np.nonzero(people)
+    ends = [labels[rows], directory.respelt(counted)[columns]]
+    cells = dict(zip(ENDS, ends[::-1] if rows_are == "destination" else ends, strict=True))
+    frame = pd.DataFrame({**cells, "count": people[rows, columns], "fate": fates[rows]}, table.cells.index[rows])
+    return Flows(table, frame, rows_are is not None, names)
