@@ -6,22 +6,41 @@ import pkgutil
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from lockdown_opt import __version__
 from lockdown_opt.cli import commands
 from lockdown_opt.problem.errors import InputError
 
 BAD_INPUT = 2
-# The order of the work, for --help. Other commands follow by name.
-_FIRST = ("examples", "new", "import", "calibrate", "check", "solve", "simulate", "replay", "report")
+# In the order of the work, for --help.
+GROUPS = {
+    "Prepare": ("examples", "new", "generate", "import", "calibrate", "check"),
+    "Plan": ("solve", "triggers", "vaccinate", "simulate", "replay", "report", "export"),
+    "Study": ("explain", "frontier", "robust", "roll", "sweep"),
+    "Papers": ("model", "sectors", "fit-behaviour", "reproduce"),
+}
+
+
+class _GroupedHelp(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Each command with the whole first paragraph of its help, wrapped and never cut off."""
+        width = max(map(len, self.commands), default=0)
+        others = sorted(set(self.commands).difference(*GROUPS.values()))
+        for title, names in {**GROUPS, "Other": others}.items():
+            helps = {name: self.commands[name].help or "" for name in names if name in self.commands}
+            if helps:
+                with formatter.section(title):
+                    formatter.write_dl([(name.ljust(width), text.split("\n\n")[0]) for name, text in helps.items()])
 
 
 def create_app(command: str | None = None) -> typer.Typer:
     """The application with all commands or, to start faster, with only the one that is about to run."""
     app = typer.Typer(
+        cls=_GroupedHelp,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -32,8 +51,7 @@ def create_app(command: str | None = None) -> typer.Typer:
     modules = {
         module.name.rstrip("_").replace("_", "-"): module.name for module in pkgutil.iter_modules(commands.__path__)
     }
-    names = [command] if command in modules else [*(name for name in _FIRST if name in modules), *modules]
-    for name in dict.fromkeys(names):
+    for name in [command] if command in modules else modules:
         module = import_module(f"{commands.__name__}.{modules[str(name)]}")
         if hasattr(module, "register"):
             module.register(app)

@@ -10,11 +10,13 @@ from scipy.sparse.csgraph import connected_components
 
 from lockdown_opt.cli.display import print_table, say
 from lockdown_opt.cli.summary import amount
+from lockdown_opt.outlook.ending import end_price
 from lockdown_opt.problem.errors import counted, listing
 from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.settings import RunRules
+from lockdown_opt.report import cautions
 from lockdown_opt.sird.score import evaluate
 
 
@@ -27,7 +29,10 @@ def print_description(instance: Instance) -> None:
         say(f"{label:<11}{text}")
     say()
     cost = instance.measure_cost.sum(axis=0)
-    rows = ([m.name, f"{m.effect:g}", amount(daily)] for m, daily in zip(instance.measures, cost, strict=True))
+    rows = (
+        [measure.name + " (placeholder)" * measure.placeholder, f"{measure.effect:g}", amount(daily)]
+        for measure, daily in zip(instance.measures, cost, strict=True)
+    )
     print_table(["Measure", "Effect", "Cost a day in all districts"], rows, numbers=True)
     for title, lines in (("Limits", list(_limits(instance))), ("Rules", list(_rules(instance)))):
         say(f"\n{title}" if lines else f"\n{title}: none", style="bold")
@@ -73,6 +78,12 @@ def _facts(instance: Instance) -> Iterator[tuple[str, str]]:
         "R on day 0",
         f"{now:.2f} without measures and {now * max(0, left):.2f} with the strongest, before any variation",
     )
+    prices = f"{amount(instance.costs.infected_per_day)} for a day of infection, "
+    prices += f"{amount(instance.costs.infected_at_end)} for each person infected at the end"
+    yield "Prices", f"{prices} (derived from the instance: {amount(end_price(instance))})"
+    if fitted := instance.settings.uncertainty.scenarios:
+        factors = [scenario.transmission for scenario in fitted]
+        yield "Fit", f"{counted(len(fitted), 'scenario')}, with transmission × {min(factors):g} to {max(factors):g}"
     if extra := [kind for kind in instance.tables if kind not in ("districts", "contacts")]:
         yield "Tables", ", ".join(extra)
     if scenarios := instance.settings.scenarios:
@@ -89,8 +100,10 @@ def _rules(instance: Instance) -> Iterator[str]:
     rules = instance.rules
     yield from (f"{key} = {value}" for key in RunRules.model_fields if (value := getattr(rules, key)) is not None)
     for measure in instance.measures:
-        if own := _settings(measure, skip="name effect cost_per_person closes"):
+        if own := _settings(measure, skip="name effect cost_per_person closes placeholder"):
             yield f"{measure.name}: {', '.join(own)}"
+    if rules.hold_tail:
+        yield "hold_tail = true"
     if rules.groups or rules.group_by:
         yield f"groups: the districts decide as {counted(instance.rule_book.unit_count, 'unit')}"
     for kind, entries in (("fixed", rules.fixed), ("in_force", rules.in_force)):
@@ -113,6 +126,8 @@ def _settings(section: BaseModel, skip: str = "") -> list[str]:
 
 def _warnings(instance: Instance) -> Iterator[str]:
     """What is valid, but usually a slip."""
+    for sentence in cautions.placeholders(instance):
+        yield f"{sentence} Enter your own, and remove each placeholder = true."
     if not instance.course.infected.any():
         yield "nobody is infected on day 0, so there is no epidemic."
     if (lonely := instance.contact_matrix.diagonal() == 0).any():

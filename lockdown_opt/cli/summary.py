@@ -10,6 +10,9 @@ from lockdown_opt.problem.arrays import Bools
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result
+from lockdown_opt.report import cautions
+from lockdown_opt.report.comparison import cost_after_the_end
+from lockdown_opt.sird.score import evaluate
 
 MOST_ROWS = 20  # of districts, or of sets of districts with the same schedule
 MOST_RUNS = 6
@@ -19,14 +22,15 @@ MOST_VIOLATIONS = 10
 def print_summary(result: Result) -> None:
     instance, outcome = result.instance, result.outcome
     say(f"{instance.name}: {_verdict(result)}", style="bold")
-    if result.message:
+    violations = cautions.real_violations(outcome) if outcome else []
+    if result.message and (violations or not result.violations):
         say(result.message)
     if outcome is None:
         return
-    for violation in outcome.violations[:MOST_VIOLATIONS]:
+    for violation in violations[:MOST_VIOLATIONS]:
         say(f"- {violation.message}")
-    if len(outcome.violations) > MOST_VIOLATIONS:
-        say(f"- and {len(outcome.violations) - MOST_VIOLATIONS:,} more")
+    if len(violations) > MOST_VIOLATIONS:
+        say(f"- and {len(violations) - MOST_VIOLATIONS:,} more")
     _print_schedule(outcome)
     _print_comparison(outcome)
     if result.lower_bound is not None:
@@ -35,6 +39,14 @@ def print_summary(result: Result) -> None:
         say(f"\nProven lower bound {amount(bound)}, gap {ceil(1e5 * (result.gap or 0) - 1e-4) / 1e5:.3%}.")
     elif result.method != "simulate":
         say("\nNo lower bound was proven, so the gap is not known.")
+    for sentence in cautions.extra_constraints(result):
+        say(sentence)
+    if assumed := list(cautions.assumed(result)):
+        say("\nAssumed, not proven", style="bold")
+    for sentence in assumed:
+        say(f"- {sentence}")
+    for sentence in cautions.warnings(result):
+        say(f"Warning: {sentence}")
 
 
 def amount(value: float) -> str:
@@ -123,14 +135,17 @@ def _print_coverage(instance: Instance, active: Bools) -> None:
 
 
 def _print_comparison(outcome: Outcome) -> None:
-    from lockdown_opt.sird.score import evaluate
-
     instance = outcome.instance
     everything = Plan.all(instance)
     outcomes = [outcome, evaluate(instance, Plan.none(instance)), evaluate(instance, everything)]
+    has_end_price = instance.costs.infected_at_end > 0
     rows = [
-        ["Total cost", *(amount(one.objective) for one in outcomes)],
+        [
+            "Total cost" + (f", in {instance.costs.currency}" if instance.costs.currency else ""),
+            *(amount(one.objective) for one in outcomes),
+        ],
         ["  infections", *(amount(one.infection_cost) for one in outcomes)],
+        *[["    of them, at the end", *(amount(cost_after_the_end(one)) for one in outcomes)]] * has_end_price,
         ["  measures", *(amount(one.measure_cost) for one in outcomes)],
         ["Deaths", *(f"{one.deaths:,.1f}" for one in outcomes)],
     ]
@@ -141,8 +156,8 @@ def _print_comparison(outcome: Outcome) -> None:
         rows.append(
             [f"  on the capped days 0-{capped - 1}", *(f"{peak:,.1f}" for peak in daily[:, :capped].max(axis=1))]
         )
-    if not all(one.feasible for one in outcomes):
-        rows.append(["Limits and rules", *("kept" if one.feasible else "broken" for one in outcomes)])
+    if any(map(cautions.real_violations, outcomes)):
+        rows.append(["Limits and rules", *("broken" if cautions.real_violations(one) else "kept" for one in outcomes)])
     mean = f", mean of {len(instance.scenarios)} scenarios" if len(instance.scenarios) > 1 else ""
     say(f"\nOutcome over days 0-{instance.horizon.total_days}{mean}", style="bold")
     strictest = "All measures" if everything.active.all() else "Strongest set"

@@ -1,17 +1,14 @@
 """What other commands add to a result folder: the scorecard, the frontier and the value of each run."""
 
-from math import isclose
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.files.results import SUMMARY, load_result
 from lockdown_opt.files.tables import match_ids, read_table, to_numbers
 from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.result import Result
 from lockdown_opt.problem.tables import as_text
 from lockdown_opt.report import words
 from lockdown_opt.report.tables import Table, status
@@ -40,7 +37,7 @@ ADDITIONS = {
             *("chance_broken", "broken_from_day"),
         ),
     ),
-    "frontier": Addition("frontier/frontier.csv", "frontier", (), ("deaths", "measure_cost"), (), ("gap",)),
+    "frontier": Addition("frontier/frontier.csv", "frontier", (), ("deaths", "measure_cost"), (), ("gap", "point")),
     "runs": Addition(
         "runs.csv",
         "explain",
@@ -77,18 +74,27 @@ def completed(kind: str, table: pd.DataFrame) -> pd.DataFrame:
     return table[np.isfinite(table[list(addition.numbers)]).all(axis=1)]
 
 
+def numbered_points(frontier: pd.DataFrame) -> pd.DataFrame:
+    """From the fewest deaths on, as `frontier` numbers them, with the price of each life over the next."""
+    points = frontier.sort_values(["deaths", "measure_cost"], ignore_index=True)
+    numbers = points["point"] if points["point"].notna().all() else points.index + 1
+    saved = -points["deaths"].diff(-1)
+    price = (points["measure_cost"].diff(-1) / saved).where(saved > 1e-9)
+    return points.assign(point=numbers.astype(int), price=price)
+
+
 def frontier_table(frontier: pd.DataFrame) -> Table:
-    """From the cheapest plan on, with the price of each further life."""
-    points = frontier.sort_values(["measure_cost", "deaths"])
-    saved = -points["deaths"].diff()
-    price = (points["measure_cost"].diff() / saved).where(saved > 1e-9)
     rows = [
-        [str(number), words.amount(point.measure_cost), words.number(point.deaths), words.amount(cost), gap]
-        for number, (point, cost, gap) in enumerate(
-            zip(points.itertuples(), price, map(words.gap, points["gap"]), strict=True), 1
-        )
+        [
+            str(point.point),
+            words.number(point.deaths),
+            words.amount(point.measure_cost),
+            words.amount(point.price),
+            words.gap(point.gap),
+        ]
+        for point in numbered_points(frontier).itertuples()
     ]
-    return Table(["Plan", "Cost of measures", "Deaths", "Cost per life saved", "Proven gap"], rows, range(1, 5))
+    return Table(["Point", "Deaths", "Cost of measures", "Per death averted", "Proven gap"], rows, range(1, 5))
 
 
 def runs_table(instance: Instance, runs: pd.DataFrame) -> Table:
@@ -108,18 +114,3 @@ def runs_table(instance: Instance, runs: pd.DataFrame) -> Table:
     ]
     headers = ["District", "Measure", "In force", "Deaths without it", "Total cost without it", "Limits without it"]
     return Table(headers, rows, range(3, 5)).without_last_column(not len(instance.limit_rows))
-
-
-def uniform_rival(result: Result, folder: Path) -> str:
-    """A sentence on the best plan that treats all districts alike, if `explain` found one for this very plan."""
-    if not result.objective or not (folder / "uniform" / SUMMARY).is_file():
-        return ""
-    rival = load_result(folder / "uniform")
-    compared_with = rival.details.get("compared_with")
-    if not (rival.outcome and compared_with and isclose(compared_with, result.objective)):
-        return ""
-    comparison = words.against(result.objective, rival.outcome.objective)
-    return (
-        f"The best plan found that treats all districts alike costs {words.amount(rival.objective)}, with "
-        f"{words.number(rival.deaths)} deaths. This plan costs {comparison} that."
-    )

@@ -37,7 +37,10 @@ BLIND_SPOTS = (
         "There is no incubation time, no loss of immunity and no infection from outside. Deaths come with no delay "
         "in hospital. Small outbreaks never die out by luck.",
     ),
-    ("What comes afterwards.", "Infections and deaths after the last day are not counted."),
+    (
+        "What comes afterwards.",
+        "Deaths after the last day are not counted, and infections only if those left at the end have a price.",
+    ),
 )
 _VARYING = {
     "transmission": "transmission",
@@ -72,10 +75,13 @@ def facts(instance: Instance) -> Iterator[tuple[str, list[str]]]:
             "one share of its strength and cost in all districts."
         )
     yield "Period", period
-    prices = [f"Each infected person costs {words.number(instance.costs.infected_per_day)} a day."]
+    prices = [f"Each infected person costs {words.money(instance.costs.infected_per_day, instance)} a day."]
     if instance.costs.infected_at_end:
-        prices.append(f"Each one still infected at the end costs {words.number(instance.costs.infected_at_end)} more.")
-    yield "Prices", [*prices, "All costs are in the currency of these prices."]
+        price = words.money(instance.costs.infected_at_end, instance)
+        prices.append(f"Each one still infected at the end costs {price} more, which stands for all that follows.")
+    if instance.costs.placeholder:
+        prices.append("These prices are placeholders.")
+    yield "Prices", [*prices, f"All costs are in {instance.costs.currency or 'the currency of these prices'}."]
     yield "Limits", list(_limits(instance)) or ["None."]
     yield "Rules", list(_rules(instance)) or ["None: each district decides on each measure by itself."]
     if varying := [text for kind, text in _VARYING.items() if kind in instance.tables]:
@@ -91,7 +97,8 @@ def measure_table(instance: Instance) -> Table:
         cost = instance.measure_cost[:, column].sum()
         per_person = words.number(cost / instance.population.sum())
         cut = words.percent(2 * measure.effect)
-        rows.append([words.capital(name), cut, per_person, words.amount(cost), "\n".join(rules)])
+        label = words.capital(name) + " (placeholder)" * measure.placeholder
+        rows.append([label, cut, per_person, words.amount(cost), "\n".join(rules)])
     headers = ["Measure", "Cut in contacts, if everywhere", "Cost per person a day", "Cost a day, if everywhere"]
     return Table([*headers, "Own rules"], rows, range(1, 4)).without_last_column(not any(row[-1] for row in rows))
 
@@ -143,6 +150,8 @@ def _rules(instance: Instance, most: int = 6) -> Iterator[str]:
         yield f"A measure {runs}."
     if any(measure.requires or measure.excludes or any(_run_rules(measure)) for measure in instance.measures):
         yield "Some measures have rules of their own, which are listed with them."
+    if rules.hold_tail and instance.horizon.total_days > planned:
+        yield "The measures of the tail must keep infections from rising, as far as they can."
     if rules.group_by:
         yield f"Districts with the same “{rules.group_by}” act together."
     if rules.groups:

@@ -15,7 +15,13 @@ from lockdown_opt.report import words
 from lockdown_opt.sird.score import evaluate
 
 # By their keys in the scorecard.
-POLICIES = {"plan": "This plan", "none": "No measures", "all": "All measures", "threshold": "Threshold rule"}
+POLICIES = {
+    "plan": "This plan",
+    "calendar": "Its dates, fixed",
+    "none": "No measures",
+    "all": "All measures",
+    "threshold": "Threshold rule",
+}
 _TITLES = {
     "limits.deaths_per_day": "Deaths a day",
     "limits.total_deaths": "Deaths in all",
@@ -40,6 +46,12 @@ def planned_outcome(result: Result) -> Outcome:
     if result.outcome is None:
         raise InputError(f"the result is {result.status} and holds no plan; only its curves and limits can be shown")
     return result.outcome
+
+
+def cost_after_the_end(outcome: Outcome) -> float:
+    """The part of the cost of infections that is the price on those still infected on the last day."""
+    last_day = outcome.totals.iloc[-1]
+    return outcome.instance.costs.infected_at_end * (last_day["infected"] + last_day.get("exposed", 0))
 
 
 def cost_by_measure(outcome: Outcome) -> tuple[Floats, Floats]:
@@ -115,11 +127,16 @@ def _percent_infected(outcome: Outcome) -> Floats:
     return 100 * (outcome.infected @ population).max(axis=0) / population.sum()
 
 
-def _spent_so_far(outcome: Outcome) -> Floats:
+def daily_spending(outcome: Outcome) -> Floats:
+    """The cost of the measures on each of the days 1..T2."""
     instance, horizon = outcome.instance, outcome.instance.horizon
     tail_days = horizon.total_days - horizon.planned_days
     planned = np.einsum("til,il->t", outcome.plan.active, instance.measure_cost)
-    return np.cumsum(np.concatenate([[0], planned, np.full(tail_days, outcome.tail_cost / max(1, tail_days))]))
+    return np.concatenate([planned, np.full(tail_days, outcome.tail_cost / max(1, tail_days))])
+
+
+def _spent_so_far(outcome: Outcome) -> Floats:
+    return np.cumsum([0, *daily_spending(outcome)])
 
 
 _BUILD_UP = {

@@ -3,19 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from lockdown_opt.problem.arrays import Bools
+from lockdown_opt.outlook.ranges import result_range
 from lockdown_opt.problem.errors import counted
-from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.limits import TOLERANCE
 from lockdown_opt.problem.result import Outcome, Result
-from lockdown_opt.report import words
+from lockdown_opt.report import cautions, steps, words
 from lockdown_opt.report.comparison import LimitView, has_limits
+from lockdown_opt.triggers.rule import rule_of
 
-_MOST_PATTERNS = 3  # different schedules of one measure that are spelt out
-_MOST_RUNS = 3
 _MOST_BREACHES = 8
+_BEYOND_THE_PROOF = "The model describes the world well enough. No proof covers that."
 
 
 @dataclass(frozen=True)
@@ -24,157 +21,108 @@ class Opening:
     lead: str
     paragraphs: list[str]
     breaches: list[str] = field(default_factory=list)
-    steps: list[tuple[str, str]] = field(default_factory=list)  # a measure, and when and where it applies
+    steps: list[tuple[str, str]] = field(default_factory=list)  # a measure or a tier, and its terms
     figures: list[tuple[str, str, str]] = field(default_factory=list)  # label, value, remark
+    proven: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     alarming: bool = False
 
 
-def opening(result: Result, outcomes: dict[str, Outcome], views: list[LimitView]) -> Opening:
+def opening(
+    result: Result, outcomes: dict[str, Outcome], views: list[LimitView], instead_of: Result | None = None
+) -> Opening:
+    """`instead_of` is the cheaper but more detailed result in whose place this one is recommended."""
     if result.outcome is None:
         return _without_plan(result, outcomes, views)
-    outcome, names = result.outcome, words.measure_words(result.instance)
-    breaches = _breaches("plan", outcome, views)
-    heading = "The plan examined" if result.method == "simulate" else "Recommendation"
-    lead, paragraphs = _lead(outcome), [_effect(outcomes), *_standing(result)]
-    if breaches:
+    outcome = result.outcome
+    lead = steps.first_step(outcome)
+    terms = steps.measure_steps(outcome)
+    paragraphs = []
+    if (rule := rule_of(result)) and rule.tiers:
+        paragraphs = [*steps.rule_terms(rule, result.instance), f"In the model, this means: {lead}"]
+        lead = "Adopt this rule, which reacts to the incidence."
+        terms = steps.rule_steps(rule)
+    if instead_of is not None:
+        paragraphs += _why_simpler(result, instead_of)
+    if breaches := _breaches("plan", outcome, views):
         lead = "Do not enact this plan as it stands: it breaks the limits or rules that were set."
     return Opening(
-        heading,
-        lead,
-        paragraphs,
-        breaches,
-        [(words.capital(name), _step(outcome, measure)) for measure, name in enumerate(names)],
-        list(_figures(result, outcomes)),
-        [*_compliance(result), *_tail(outcome), *_unguarded(outcome, views), *_still_rising(outcome)],
+        heading="The plan examined" if result.method == "simulate" else "Recommendation",
+        lead=lead,
+        paragraphs=paragraphs,
+        breaches=breaches,
+        steps=[*terms, *_tail(outcome)],
+        figures=list(_figures(result, outcomes)),
+        proven=list(_proven(result, outcomes)),
+        assumed=[*cautions.assumed(result), _BEYOND_THE_PROOF],
+        cautions=[*_compliance(result), *_unguarded(outcome, views), *cautions.warnings(result)],
         alarming=bool(breaches),
     )
 
 
-def spans(active: Bools) -> list[tuple[int, int]]:
-    """The first and last day of each run in one district's decisions on one measure."""
-    edges = np.flatnonzero(np.diff(active.astype(np.int8), prepend=0, append=0)).tolist()
-    return [(begin + 1, end) for begin, end in zip(edges[::2], edges[1::2], strict=True)]
-
-
-def _where(instance: Instance, members: Bools) -> str:
-    names, count = np.array(instance.names), int(members.sum())
-    if len(names) == 1 or (count <= 3 and 2 * count <= len(names)):
-        return f"in {words.joined(names[members])}"
-    if members.all():
-        return "in both districts" if count == 2 else f"in all {count:,} districts"
-    if len(names) - count <= 2:
-        return f"everywhere except {words.joined(names[~members])}"
-    return f"in {count:,} of the {len(names):,} districts"
-
-
-def _lead(outcome: Outcome) -> str:
-    """The first thing to do. Measures that start in the same places are named together."""
-    instance, active, calendar = outcome.instance, outcome.plan.active, words.Calendar.of(outcome.instance)
-    book = instance.rule_book
-    before = book.was_active[book.unit_of]
-    if not active.any():
-        verb = "Lift all measures, and impose none" if before.any() else "Impose no measures"
-        return f"{verb} {calendar.during(1, len(active))}."
-    first = int(active.any(axis=(1, 2)).argmax())
-    together: dict[str, list[str]] = {}
-    for measure in np.argsort(-active[first].sum(axis=0), kind="stable"):
-        if active[first, :, measure].any():
-            where = _where(instance, active[first, :, measure])
-            together.setdefault(where, []).append(words.measure_words(instance)[measure])
-    parts = [f"{words.joined(names, 5)} {where}" for where, names in together.items()]
-    if parts[0].endswith(f"all {len(instance.ids):,} districts"):
-        parts[1:] = [part.replace(f" of the {len(instance.ids):,} districts", " of them") for part in parts[1:]]
-    if len(parts) > 3:
-        chosen = int(active[first].any(axis=0).sum())
-        parts = [f"one or more of {chosen} measures {_where(instance, active[first].any(axis=1))}"]
-    if first > 0:
-        start = f"{'Lift all measures' if before.any() else 'Wait'} until {calendar.day(first + 1)}, then impose"
-    else:
-        start = f"From {calendar.day(1)}, {'keep or impose' if (before & active[0]).any() else 'impose'}"
-    return f"{start} {', '.join(parts[:-1]) + ', and ' if len(parts) > 1 else ''}{parts[-1]}."
-
-
-def _step(outcome: Outcome, measure: int) -> str:
-    instance, calendar = outcome.instance, words.Calendar.of(outcome.instance)
-    active = outcome.plan.active[:, :, measure]
-    if not active.any():
-        return "Not used on the planned days."
-    patterns, pattern_of, counts = np.unique(active.T, axis=0, return_inverse=True, return_counts=True)
-    used = [index for index in np.argsort(-counts, kind="stable") if patterns[index].any()]
-    if len(used) > _MOST_PATTERNS or max(len(spans(patterns[index])) for index in used) > _MOST_RUNS:
-        return _outline(instance, active)
-    return " ".join(
-        f"{words.capital(_where(instance, pattern_of.ravel() == index))} "
-        f"{words.joined(calendar.during(*span) for span in spans(patterns[index]))}."
-        for index in used
-    )
-
-
-def _outline(instance: Instance, active: Bools) -> str:
-    """For a schedule with too many different runs to spell out: its start, its height and its end."""
-    calendar, reach = words.Calendar.of(instance), active @ instance.population / instance.population.sum()
-    (first, last), widest = np.flatnonzero(reach)[[0, -1]], int(reach.argmax())
-    text = f"Starts on {calendar.day(first + 1)} {_where(instance, active[first])}"
-    if reach[widest] > reach[first]:
-        people = "everyone" if active[widest].all() else f"{words.percent(reach[widest])} of the people"
-        text += f", and is widest on {calendar.day(widest + 1)}, when it covers {people}"
-    elif reach[first] < 1 - 1e-12:
-        text += f", home to {words.percent(reach[first])} of the people"
-    days = active.sum(axis=0)
-    text += f". Where it is used, it is in force for {counted(round(days[days > 0].mean()), 'day')} on average. "
-    if last + 1 < len(active):
-        return text + f"Its last day anywhere is {calendar.day(last + 1)}."
-    return text + f"On {calendar.day(last + 1)}, the last planned day, it applies {_where(instance, active[last])}."
-
-
-def _effect(outcomes: dict[str, Outcome]) -> str:
-    plan, none, everything = (outcomes[policy] for policy in ("plan", "none", "all"))
-    instance = plan.instance
-    until = words.Calendar.of(instance).day(instance.horizon.total_days)
-    mean = f" on average over {len(instance.scenarios)} scenarios" if len(instance.scenarios) > 1 else ""
-    text = f"The model expects {words.number(plan.deaths)} deaths by {until}{mean}, against "
-    text += f"{words.number(none.deaths)} with no measures and {words.number(everything.deaths)} with all measures "
-    text += "everywhere. Counting both measures and infections, the plan costs "
-    text += f"{words.against(plan.objective, none.objective)} doing nothing, and "
-    text += f"{words.against(plan.objective, everything.objective)} imposing everything."
-    if barred := [
-        name for name, other in (("doing nothing", none), ("imposing everything", everything)) if not other.feasible
-    ]:
-        text += f" {words.capital(words.joined(barred))} would break a limit or rule."
-    return text
-
-
-def _standing(result: Result) -> Iterator[str]:
-    instance, kept = result.instance, ""
-    if result.violations:
-        return
-    if has_limits(instance):
-        kept = "The plan keeps each limit on the days it covers" + (
-            ", in every scenario. " if len(instance.scenarios) > 1 else ". "
-        )
-    if result.gap is not None:
-        cheaper = "cheaper" if result.gap < 1e-9 else f"more than {words.gap(result.gap)} cheaper"
-        yield f"{kept}It is proven that, in this model, no permitted plan is {cheaper}."
-    elif result.method == "simulate":
-        yield f"{kept}The plan was given and not optimised, so a cheaper one may exist."
-    else:
-        yield f"{kept}It is the best plan found, but nothing is proven about how much cheaper another could be."
+def _why_simpler(simple: Result, detailed: Result) -> list[str]:
+    assert simple.outcome and detailed.outcome
+    cost = words.against(simple.outcome.objective, detailed.outcome.objective)
+    more = round(simple.outcome.deaths - detailed.outcome.deaths)
+    deaths = counted(abs(more), "more death" if more > 0 else "fewer death") if more else "as many deaths"
+    return [
+        "This is the simplest plan that is nearly as good as the best one found, which gives districts their own "
+        f"dates. It costs {cost} that plan, with {deaths}. The sections from “The schedule” on describe the "
+        "detailed plan."
+    ]
 
 
 def _figures(result: Result, outcomes: dict[str, Outcome]) -> Iterator[tuple[str, str, str]]:
-    plan, none, everything = (outcomes[policy] for policy in ("plan", "none", "all"))
-    yield "Deaths", words.number(plan.deaths), f"{words.number(none.deaths)} with no measures"
+    instance, plan = result.instance, outcomes["plan"]
+    until = words.Calendar.of(instance).day(instance.horizon.total_days)
+    remark = "a single run, with no range"
+    if found := result_range(result):
+        remark = f"could be {words.number(found.deaths.min())} to {words.number(found.deaths.max())}"
+    yield f"Deaths by {until}", words.number(plan.deaths), remark
     yield (
-        "Cost of measures",
-        words.amount(plan.measure_cost),
-        f"{words.amount(everything.measure_cost)} with all measures",
+        "Deaths with no measures",
+        words.number(outcomes["none"].deaths),
+        f"{words.number(outcomes['all'].deaths)} with all measures",
     )
-    yield "Total cost", words.amount(plan.objective), f"{words.amount(none.objective)} with no measures"
+    per_person = words.money(plan.measure_cost / instance.population.sum(), instance)
+    placeholder = " (placeholder)" * any(measure.placeholder for measure in instance.measures)
+    yield "Cost of measures", words.money(plan.measure_cost, instance), f"{per_person} a person{placeholder}"
     if result.gap is None:
-        yield "Gap to the best plan", "unknown", "nothing is proven"
+        yield "Room to save", "unknown", "nothing is proven"
     else:
-        yield "Gap to the best plan", words.gap(result.gap), "at most, and proven"
+        yield "Room to save", words.gap(result.gap), "at most: the proven gap"
+
+
+def _proven(result: Result, outcomes: dict[str, Outcome]) -> Iterator[str]:
+    instance = result.instance
+    if cautions.real_violations(outcomes["plan"]):
+        yield "Nothing: the plan is not among those permitted."
+        return
+    if result.gap is not None:
+        cheaper = "cheaper" if result.gap < 1e-9 else f"more than {words.gap(result.gap)} cheaper"
+        yield f"In this model, no permitted plan is {cheaper}, counting both measures and infections."
+    elif result.method == "simulate":
+        yield "The plan was given and not optimised, so a cheaper one may exist."
+    else:
+        yield "It is the best plan found, but nothing is proven about how much cheaper another could be."
+    yield from cautions.extra_constraints(result)
+    if has_limits(instance):
+        scenarios = ", in every scenario" * (len(instance.scenarios) > 1)
+        yield f"The plan keeps each limit on the days it covers{scenarios}."
+    cost, everything = outcomes["plan"].objective, outcomes["all"]
+    yield (
+        f"Its total cost, {words.money(cost, instance)}, is {words.against(cost, outcomes['none'].objective)} "
+        f"that of doing nothing, and {words.against(cost, everything.objective)} that of imposing everything."
+    )
+    blanket = {"none": "doing nothing", "all": "imposing everything"}
+    if barred := [name for policy, name in blanket.items() if _breaks_more_than_the_end(outcomes[policy])]:
+        yield f"{words.capital(words.joined(barred))} would break a limit or rule."
+
+
+def _breaks_more_than_the_end(outcome: Outcome) -> bool:
+    """That doing nothing does not hold the epidemic goes without saying."""
+    return any(violation.key != "rules.hold_tail" for violation in outcome.violations)
 
 
 def _compliance(result: Result) -> Iterator[str]:
@@ -183,7 +131,7 @@ def _compliance(result: Result) -> Iterator[str]:
         yield result.message
 
 
-def _tail(outcome: Outcome) -> Iterator[str]:
+def _tail(outcome: Outcome) -> Iterator[tuple[str, str]]:
     instance, calendar = outcome.instance, words.Calendar.of(outcome.instance)
     planned, total = instance.horizon.planned_days, instance.horizon.total_days
     if total == planned:
@@ -194,9 +142,9 @@ def _tail(outcome: Outcome) -> Iterator[str]:
             by_strength.setdefault("full" if share == 1 else words.percent(share), []).append(name)
     used = [f"{words.joined(names)} at {strength} strength" for strength, names in by_strength.items()]
     yield (
-        f"The schedule ends on {calendar.day(planned)}, so plan again before then. For the days that follow, up to "
-        f"{calendar.day(total)} (the “tail”), the figures assume {words.joined(used, 4) or 'no measures'}"
-        f"{', in every district' * bool(used)}."
+        f"After {calendar.day(planned)}",
+        f"Plan again before then. Up to {calendar.day(total)} (the “tail”), the figures assume "
+        f"{words.joined(used, 4) or 'no measures'}{', in every district' * bool(used)}.",
     )
 
 
@@ -211,16 +159,6 @@ def _unguarded(outcome: Outcome, views: list[LimitView]) -> Iterator[str]:
         yield f"The daily limits do not cover the last days, and the plan exceeds them there. {' '.join(passed)}"
 
 
-def _still_rising(outcome: Outcome) -> Iterator[str]:
-    instance = outcome.instance
-    infected = outcome.expected(outcome.infected) @ instance.population
-    if infected[-1] > max(infected[-2], 1):
-        yield (
-            f"Infections are still rising on {words.Calendar.of(instance).day(len(infected) - 1)}, the last day "
-            f"counted, with {words.number(infected[-1])} people infected. What follows is in none of these figures."
-        )
-
-
 def _breach(outcome: Outcome, view: LimitView, worst: tuple[float, float, int, str], scenario: str = "") -> str:
     value, limit, day, place = worst
     reached, allowed = words.apart(value, limit)
@@ -232,8 +170,9 @@ def _breach(outcome: Outcome, view: LimitView, worst: tuple[float, float, int, s
 def _breaches(policy: str, outcome: Outcome, views: list[LimitView]) -> list[str]:
     """Each broken limit at its worst, and each broken rule."""
     by_key, found = {view.key: view for view in views}, []
-    for key in dict.fromkeys(violation.key for violation in outcome.violations):
-        broken = [violation for violation in outcome.violations if violation.key == key]
+    violations = cautions.real_violations(outcome)
+    for key in dict.fromkeys(violation.key for violation in violations):
+        broken = [violation for violation in violations if violation.key == key]
         if key not in by_key:
             found += [f"Rule {violation.message}." for violation in broken]
             continue
@@ -255,5 +194,5 @@ def _without_plan(result: Result, outcomes: dict[str, Outcome], views: list[Limi
     paragraphs = [advice]
     if breaches := _breaches("all", outcomes["all"], views):
         paragraphs.append("With all measures everywhere, this is what breaks:")
-    cautions = [f"The solver reports: {result.message}"] if result.message else []
-    return Opening("No recommendation", lead, paragraphs, breaches, cautions=cautions, alarming=True)
+    reported = [f"The solver reports: {result.message}"] if result.message else []
+    return Opening("No recommendation", lead, paragraphs, breaches, cautions=reported, alarming=True)

@@ -13,14 +13,16 @@ from matplotlib.figure import Figure
 from lockdown_opt import __version__
 from lockdown_opt.files import atomic, load_result
 from lockdown_opt.files.instances import GEOMETRY, IN_RESULT
+from lockdown_opt.outlook.ranges import result_range
 from lockdown_opt.problem.errors import InputError, counted
 from lockdown_opt.problem.result import Outcome, Result
-from lockdown_opt.report import additions, assumptions, scores, tables, words
-from lockdown_opt.report.comparison import limit_views, policies
+from lockdown_opt.report import additions, assumptions, cautions, rivals, scores, tables, words
+from lockdown_opt.report.comparison import POLICIES, LimitView, limit_views, policies
 from lockdown_opt.report.maps.geography import geography_of
 from lockdown_opt.report.maps.slider import slider_map
 from lockdown_opt.report.opening import opening
 from lockdown_opt.report.plots import costs, curves, schedule, studies, style
+from lockdown_opt.report.plots.rivals import rival_panels
 
 REPORT = "report.html"
 
@@ -39,11 +41,13 @@ def write_report(
     scorecard: pd.DataFrame | None = None,
     frontier: pd.DataFrame | None = None,
     runs: pd.DataFrame | None = None,
+    compare: rivals.Compared = (),
 ) -> Path:
     """Write one self-contained HTML page about a `Result` or a result folder, and return its path.
 
     A folder brings its own boundaries, scorecard, frontier and runs, unless they are given here, and
     `path` defaults to report.html in it. `geojson_id` names the features' property that holds the ids.
+    `compare` lists further results or folders to show beside it, or maps labels to them.
     """
     folder = None
     if not isinstance(result, Result):
@@ -52,7 +56,7 @@ def write_report(
         raise InputError("path: is missing; say where the page goes, as in write_report(result, 'report.html')")
     target = Path(path) if path is not None else Path(folder or "") / REPORT
     given = {"scorecard": scorecard, "frontier": frontier, "runs": runs}
-    atomic.write_text(target, render(result, folder, geojson, geojson_id, given))
+    atomic.write_text(target, render(result, folder, geojson, geojson_id, given, compare))
     return target
 
 
@@ -67,6 +71,7 @@ def render(
     geojson: str | Path | None = None,
     geojson_id: str | None = None,
     given: dict[str, pd.DataFrame | None] | None = None,
+    compare: rivals.Compared = (),
 ) -> str:
     instance, charts = result.instance, _Charts()
     if geojson is None and folder is not None and (folder / IN_RESULT / GEOMETRY).is_file():
@@ -89,16 +94,18 @@ def render(
             "map": slider_map(outcome, geography_of(instance, geojson, geojson_id)),
             "schedule": _schedule(outcome, charts),
             "limit_table": tables.limit_table(outcome, views),
-            "scenario_table": tables.scenario_table(outcome) if instance.settings.scenarios else None,
+            "scenario_table": (found := result_range(result)) and tables.scenario_table(instance, found),
             "cost_charts": charts.of_panels(costs.cost_panels(outcomes)),
             "gap_charts": charts.of_panels(costs.gap_panels(result)),
         }
     content |= {
-        "opening": opening(result, outcomes, views),
-        "epidemic_charts": charts.of_panels(curves.epidemic_panels(instance, outcomes)),
+        **_opening(result, outcomes, views, rivals.gather(result, folder, compare), charts),
+        "epidemic_charts": charts.of_panels(
+            [curves.overview(curves.INFECTED, result, outcomes), curves.close_up(curves.DEATHS, result, outcomes)]
+        ),
         "limit_charts": charts.of_panels([curves.limit_panel(instance, view) for view in views]),
+        "placeholders": " ".join(cautions.placeholders(instance)),
         "cost_table": tables.cost_table(outcomes),
-        "uniform_rival": additions.uniform_rival(result, folder) if folder else "",
         "by_district_limits": any(len(view.places) > 1 for view in views),
         "all_is_partial": not outcomes["all"].plan.active.all(),
         "facts": [(topic, " ".join(sentences)) for topic, sentences in assumptions.facts(instance)],
@@ -122,8 +129,35 @@ class _Charts:
         # Safe as markup: it is serialised XML, in which all text is escaped.
         return Chart(label, Markup(style.inline_svg(figure, f"chart{next(self._numbers)}-")))
 
-    def of_panels(self, panels: Sequence[style.Panel]) -> list[Chart]:
-        return [self.of_figure(style.figure_of([panel])) for panel in panels]
+    def of_panels(self, panels: Sequence[style.Panel], height: float = style.PANEL_HEIGHT) -> list[Chart]:
+        return [self.of_figure(style.figure_of([panel], height)) for panel in panels]
+
+
+def _opening(
+    result: Result, outcomes: dict[str, Outcome], views: list[LimitView], others: list[rivals.Rival], charts: _Charts
+) -> dict[str, Any]:
+    """The first page, which is about a simpler plan if one is nearly as good, and the comparison."""
+    leading = result
+    if simple := rivals.simplest(result, others):
+        leading = simple
+        outcomes = policies(simple)
+        views = list(limit_views(simple.instance, outcomes))
+    quantities = (curves.INFECTED, curves.DEATHS_SO_FAR) if leading.outcome else ()
+    panels = [curves.close_up(quantity, leading, outcomes) for quantity in quantities]
+    content = {
+        "opening": opening(leading, outcomes, views, instead_of=simple and result),
+        "opening_charts": charts.of_panels(panels, style.OPENING_HEIGHT),
+        "leads_with_another": simple is not None,
+        "rivals": None,
+    }
+    if others:
+        entries = [rivals.Rival("The detailed plan" if simple else POLICIES["plan"], result, result.instance), *others]
+        content["rivals"] = {
+            "table": rivals.rival_table(entries),
+            "notes": list(rivals.rival_notes(others)),
+            "charts": charts.of_panels(rival_panels(entries)),
+        }
+    return content
 
 
 def _schedule(outcome: Outcome, charts: _Charts) -> dict[str, Any]:
@@ -147,7 +181,7 @@ def _additions(result: Result, added: dict[str, pd.DataFrame], charts: _Charts) 
         content["scorecard"] = {
             "charts": charts.of_panels(studies.scorecard_panels(scorecard)),
             "tables": list(scores.model_tables(result.instance, scorecard)),
-            "verdict": scores.verdict(scorecard),
+            "verdict": " ".join(filter(None, [scores.verdict(scorecard), *scores.better_baselines(scorecard)])),
         }
     if (frontier := added.get("frontier")) is not None:
         content["frontier"] = {

@@ -13,11 +13,25 @@ from lockdown_opt.report.comparison import POLICIES, has_limits
 from lockdown_opt.report.tables import Table, status
 
 OWN_MODEL = "sird"
+# By what sets each model apart, for readers who have not seen its paper.
+_PLAIN_NAMES = {
+    OWN_MODEL: "everyone complies",
+    "seirhcd": "people resent rules",
+    "fatigue": "people grow tired",
+    "bth": "people follow others",
+    "daedalus": "people fear for jobs",
+}
+_BASELINES = {
+    "none": "imposing no measures",
+    "all": "imposing all measures",
+    "threshold": "a simple threshold rule",
+    "calendar": "keeping to fixed dates",
+}
+_CLEARLY = 0.99  # a smaller lead is within the noise of the stochastic models
 
 
 def model_name(model: str) -> str:
-    """Short, for a chart. Acronyms are spelt as in the model's title."""
-    return model.upper() if model.upper() in _title(model) else words.capital(model)
+    return words.capital(_PLAIN_NAMES.get(model, model))
 
 
 def model_tables(instance: Instance, scorecard: pd.DataFrame) -> Iterator[tuple[str, Table, str]]:
@@ -45,7 +59,7 @@ def verdict(scorecard: pd.DataFrame) -> str:
         shares = " to ".join(dict.fromkeys(map(words.percent, (left.min(), left.max()))))
         most = words.number(plan["deaths"].max())
         findings.append(f"leads to as many as {most} deaths (in each model, {shares} of those with no measures)")
-    if broken := [model_name(score.model) for score in plan.itertuples() if _breaks(score)]:
+    if broken := [_quoted(score.model) for score in plan.itertuples() if _breaks(score)]:
         findings.append(f"breaks a limit in {words.joined(broken)}")
     if not findings:
         return ""
@@ -53,9 +67,28 @@ def verdict(scorecard: pd.DataFrame) -> str:
     return f"People may not comply. In {models}, with guessed behaviour, the plan {', and '.join(findings)}."
 
 
+def better_baselines(scorecard: pd.DataFrame) -> Iterator[str]:
+    """Each baseline that has both fewer deaths and a lower loss than the plan in another model."""
+    others = scorecard[scorecard["model"] != OWN_MODEL].drop_duplicates(["policy", "model"])
+    plan = others[others["policy"] == "plan"]
+    for policy, name in _BASELINES.items():
+        both = others[others["policy"] == policy].merge(plan, on="model", suffixes=("", "_plan"))
+        fewer = both["deaths"] < _CLEARLY * both["deaths_plan"]
+        cheaper = both["economic_loss"] < _CLEARLY * both["economic_loss_plan"]
+        if models := [_quoted(model) for model in both.loc[fewer & cheaper, "model"]]:
+            yield (
+                f"In the model{'s' * (len(models) > 1)} {words.joined(models)}, {name} does better than the "
+                "plan: it has fewer deaths and a lower economic loss."
+            )
+
+
+def _quoted(model: str) -> str:
+    return f"“{model_name(model)}”"
+
+
 def _title(model: str) -> str:
     try:
-        return find_model(model).title
+        return f"{model_name(model)} ({find_model(model).title})"
     except InputError:  # a model of the user's own
         return model
 

@@ -6,10 +6,13 @@ from unicodedata import combining, normalize
 
 import numpy as np
 
+from lockdown_opt.outlook.ranges import ResultRange
+from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.result import Outcome
 from lockdown_opt.report import words
-from lockdown_opt.report.comparison import POLICIES, LimitView, has_limits
-from lockdown_opt.report.opening import spans
+from lockdown_opt.report.cautions import real_violations
+from lockdown_opt.report.comparison import POLICIES, LimitView, cost_after_the_end, has_limits
+from lockdown_opt.report.steps import spans
 
 _MOST_SPANS = 6  # in one cell
 _MOST_COLUMNS = 4
@@ -68,37 +71,39 @@ def limit_table(outcome: Outcome, views: list[LimitView]) -> Table:
 
 
 def cost_table(outcomes: dict[str, Outcome]) -> Table:
-    rows = [
-        [
-            POLICIES[policy],
-            *map(words.amount, (outcome.measure_cost, outcome.infection_cost, outcome.objective)),
-            words.number(outcome.deaths),
-            status(outcome.feasible),
-        ]
-        for policy, outcome in outcomes.items()
-    ]
-    headers = ["Policy", "Measures", "Infections", "Total cost", "Deaths", "Limits and rules"]
-    all_kept = all(outcome.feasible for outcome in outcomes.values())
-    return Table(headers, rows, range(1, 5)).without_last_column(all_kept and not has_limits(outcomes["none"].instance))
+    instance = outcomes["none"].instance
+    rows = []
+    for policy, outcome in outcomes.items():
+        afterwards = cost_after_the_end(outcome)
+        costs = {
+            "Measures": outcome.measure_cost,
+            "Infections": outcome.infection_cost - afterwards,
+            **({"Infected at the end": afterwards} if instance.costs.infected_at_end else {}),
+            "Total cost": outcome.objective,
+        }
+        amounts = [words.money(cost, instance) for cost in costs.values()]
+        rows.append([POLICIES[policy], *amounts, words.number(outcome.deaths), status(not real_violations(outcome))])
+    table = Table(["Policy", *costs, "Deaths", "Limits and rules"], rows, range(1, len(costs) + 2))
+    all_kept = not any(map(real_violations, outcomes.values()))
+    return table.without_last_column(all_kept and not has_limits(instance))
 
 
-def scenario_table(outcome: Outcome) -> Table:
+def scenario_table(instance: Instance, found: ResultRange) -> Table:
     """What each scenario assumes, and what the plan gives in it."""
-    instance = outcome.instance
-    infected = outcome.infected @ instance.population
-    deaths = instance.disease.fatality * instance.disease.recovery_rate * infected.sum(axis=1)
+    all_weights = sum(scenario.weight for scenario in found.scenarios)
     rows = [
         [
             scenario.name,
-            words.percent(instance.course.probability[position]),
+            words.percent(scenario.weight / all_weights),
             f"× {scenario.transmission:.3g}",
             "\n".join([f"× {scenario.effects:.3g}", *(f"{k} × {v:.3g}" for k, v in scenario.measure_effects.items())]),
             f"× {scenario.infected:.3g}",
-            words.number(deaths[position]),
-            words.amount(outcome.measure_cost + outcome.infection_costs[position]),
+            words.number(found.deaths[position]),
+            words.money(found.objectives[position], instance),
+            status(not found.broken[position]),
         ]
-        for position, scenario in enumerate(instance.scenarios)
+        for position, scenario in enumerate(found.scenarios)
     ]
-    rows = [rows[position] for position in np.argsort(-deaths, kind="stable")]
-    headers = ["Scenario", "Weight", "Transmission", "Effects", "Infected at start", "Deaths", "Total cost"]
-    return Table(headers, rows, range(1, 7))
+    rows = [rows[position] for position in np.argsort(-found.deaths, kind="stable")]
+    headers = ["Scenario", "Weight", "Transmission", "Effects", "Infected at start", "Deaths", "Total cost", "Limits"]
+    return Table(headers, rows, range(1, 7)).without_last_column(not has_limits(instance))

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from math import ceil, floor, isclose, isfinite, log10
 
+from lockdown_opt.problem.errors import counted
 from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.tables import as_text
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 MISSING = "–"
+_MOST_IN_TITLE = 4  # districts that are named
 _SCALES = ((1e12, " trillion", "tn"), (1e9, " billion", "bn"), (1e6, " million", "m"), (1e3, "", "k"))
 
 
@@ -26,6 +29,14 @@ def amount(value: float | None) -> str:
             if abs(value) >= size * 0.99995:
                 return f"{value / size:,.4g}{word}".replace("-", "−")
     return number(value)
+
+
+def money(value: float | None, instance: Instance) -> str:
+    """An amount in the instance's currency: €240.3 million, or 240.3 million EUR."""
+    text, currency = amount(value), instance.costs.currency
+    if currency is None or text == MISSING:
+        return text
+    return f"{text} {currency}" if currency[-1].isalpha() or currency[-1] == "." else f"{currency}{text}"
 
 
 def brief(value: float, _position: object = None) -> str:
@@ -99,6 +110,20 @@ def shortened(text: str, width: int) -> str:
 def measure_words(instance: Instance) -> Sequence[str]:
     """The measures' names as they stand in a sentence."""
     return [name.replace("_", " ") for name in instance.measure_names]
+
+
+def title(instance: Instance) -> str:
+    """The instance's own title, or one that says where the plan is for."""
+    if instance.settings.title:
+        return instance.settings.title
+    table = instance.districts
+    states = set(as_text(table["state"])) if "state" in table else set()
+    place = counted(len(instance.ids), "district")
+    if len(instance.ids) <= _MOST_IN_TITLE and instance.names != instance.ids:
+        place = joined(instance.names)
+    elif len(states) == 1 and "" not in states:
+        place += f" of {states.pop()}"
+    return f"Epidemic measures for {place}"
 
 
 def place_name(instance: Instance, place: str) -> str:

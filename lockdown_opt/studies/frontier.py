@@ -6,7 +6,7 @@ instead would miss the stretches of the frontier that are not convex, which depl
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from math import inf
+from math import ceil, inf
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ from lockdown_opt.solvers.tracker import Options
 
 MAX_POINTS = 200
 _ROOM = 1 + 1e-9  # a limit taken from a plan's own deaths must admit that plan
+_STRICTER_SHARE = 0.6
+_LOOSER_REACH = 2.0  # times the given plan's deaths
 
 
 def frontier(
@@ -37,7 +39,8 @@ def frontier(
 
     Each result belongs to a copy of the instance with free infections and a limit on total deaths, so
     its objective, bound and gap refer to the cost of measures under that limit. One limit lies at the
-    deaths of the plan `through`. If no plan keeps the instance's own limits, the list holds only the
+    deaths of the plan `through`, and all but the cheapest point lie near it or on its stricter side.
+    If no plan keeps the instance's own limits, the list holds only the
     solve that says so. `on_solve` gets the result of each of the `points` + 1 solves.
     """
     if not 2 <= points <= MAX_POINTS:
@@ -128,10 +131,14 @@ def _limits(fewest: float, most: float, points: int, given: float | None) -> lis
     """Rising limits below `most`. Deaths fall about exponentially with spending, so the steps are ratios."""
     if not 0 < fewest * _ROOM < most:
         return []
-    limits = np.geomspace(fewest, most, points)[:-1]
-    if given and fewest < given < most and points > 2:
-        limits[1 + np.abs(np.log(limits[1:] / given)).argmin()] = given
-    return (_ROOM * np.sort(limits)).tolist()
+    if not (given and given < most and points > 2):
+        return (_ROOM * np.geomspace(fewest, most, points)[:-1]).tolist()
+    # The question about a plan is what stricter ones would buy, so most points go to that side.
+    others = points - 2
+    stricter = ceil(_STRICTER_SHARE * others) if given > fewest * _ROOM else 0
+    below = np.geomspace(fewest, given, stricter + 1)
+    above = np.geomspace(given, min(most, _LOOSER_REACH * given), others - stricter + 2)[1:-1]
+    return (_ROOM * np.concatenate([below, above])).tolist()
 
 
 def _limit(result: Result) -> float:

@@ -5,13 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
-from lockdown_opt.problem.result import Result, Status
+from lockdown_opt.problem.result import Outcome, Result, Status
 from lockdown_opt.problem.rules import UNLIMITED
 from lockdown_opt.problem.settings import Fixed, Group, InForce
+from lockdown_opt.sird.score import evaluate
 from lockdown_opt.solvers.solve import solve
+
+_COVERED_SHARES = (0.5, 0.25, 0.75, 0.0, 0.95)
+# What still counts as nearly as good: far less than the error of any input.
+NEARLY_THE_COST = 1.02
+NEARLY_THE_DEATHS = 1.05
 
 
 def best_uniform(instance: Instance, plan: Plan, **solve_keywords: Any) -> Result:
@@ -20,7 +27,7 @@ def best_uniform(instance: Instance, plan: Plan, **solve_keywords: Any) -> Resul
     The result's bound holds for uniform plans only. It has no plan if the rules or limits allow none.
     """
     plan = plan.aligned(instance)
-    majority = np.einsum("til,i->tl", plan.active, instance.population) > instance.population.sum() / 2
+    majority = _coverage(instance, plan) > 0.5
     in_force, first_day = _common_past(instance, majority[0])
     rules = {
         "groups": [Group(name="all districts", districts=instance.ids)],
@@ -39,6 +46,51 @@ def best_uniform(instance: Instance, plan: Plan, **solve_keywords: Any) -> Resul
     message = f"{result.message} {note}" if result.status != "infeasible" else f"No uniform plan was found. {note}"
     status: Status = "feasible" if result.plan else "unknown"
     return replace(result, status=status, lower_bound=None, history=(), message=message.strip())
+
+
+def is_uniform(plan: Plan) -> bool:
+    return bool((plan.active == plan.active[:, :1]).all())
+
+
+def is_nearly_as_good(other: Outcome, outcome: Outcome) -> bool:
+    return (
+        other.feasible
+        and other.objective <= NEARLY_THE_COST * outcome.objective
+        and other.deaths <= NEARLY_THE_DEATHS * outcome.deaths
+    )
+
+
+def standing(other: Outcome, outcome: Outcome) -> tuple[int, bool, float]:
+    """The lower, the better `other` can stand in for `outcome`."""
+    return len(other.violations), not is_nearly_as_good(other, outcome), other.objective
+
+
+def nearby_uniform(outcome: Outcome) -> Outcome | None:
+    """A good uniform plan from a few simulations and no solve, or None if they all break something.
+
+    A measure is in force wherever the plan has it for more than some share of the people, and that
+    share is chosen for one measure after the other.
+    """
+    instance, plan = outcome.instance, outcome.plan
+    coverage = _coverage(instance, plan)
+    tried: dict[bytes, Outcome] = {}
+
+    def rank(shares: Floats) -> tuple[int, bool, float]:
+        active = coverage > shares
+        if (key := active.tobytes()) not in tried:
+            tried[key] = evaluate(instance, Plan.from_arrays(instance, active[:, None], plan.shares))
+        return standing(tried[key], outcome)
+
+    best = min((np.full(len(plan.measures), share) for share in _COVERED_SHARES), key=rank)
+    for measure in np.eye(len(plan.measures), dtype=bool):
+        best = min((np.where(measure, share, best) for share in _COVERED_SHARES), key=rank)
+    found = tried[(coverage > best).tobytes()]
+    return found if found.feasible else None
+
+
+def _coverage(instance: Instance, plan: Plan) -> Floats:
+    """The share of the people under each measure: (planned days, measures)."""
+    return np.einsum("til,i->tl", plan.active, instance.population) / instance.population.sum()
 
 
 def _common_past(instance: Instance, preferred: np.ndarray) -> tuple[list[InForce], list[Fixed]]:

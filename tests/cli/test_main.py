@@ -18,8 +18,13 @@ def test_version(capsys):
     assert run(capsys, "--version")[:2] == (0, f"lockdown-opt {lo.__version__}\n")
 
 
-def test_help_lists_the_commands_and_an_unknown_one_is_bad_input(capsys):
-    listed = run(capsys, "--help").out.split("Commands:")[1].split()
+def test_help_lists_the_commands_and_an_unknown_one_is_bad_input(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    text = run(capsys, "--help").out.split("Prepare:")[1]
+    assert [line for line in text.splitlines() if line.endswith(":")] == ["Plan:", "Study:", "Papers:"]
+    assert "..." not in text
+    assert max(map(len, text.splitlines())) <= 80
+    listed = text.split()
     assert {"solve", "simulate", "new", "check", "examples", "import", "replay", "report"} <= set(listed)
     assert run(capsys, "slove").code == 2
 

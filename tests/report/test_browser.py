@@ -87,3 +87,4 @@ def test_a_phone_needs_no_sideways_scrolling_and_paper_gets_maps_in_place_of_the
     page.emulate_media(media="print")
     assert not page.is_visible("#day")
     assert page.locator(".snapshots svg:visible").count() == 8
+    assert page.locator("#by-district tbody tr:visible").count() == 15

@@ -26,16 +26,16 @@ def test_the_command_writes_a_page_with_all_that_the_folder_holds_in_order(tmp_p
 
     assert main(["report", folder]) == 0
     page = Page(tmp_path / "report.html")
-    order = ["opening", "schedule", "map", "epidemic", "limits", "costs", "gap", "scorecard", "frontier", "assumptions"]
-    assert page.sections == order
+    order = "opening compared schedule map epidemic limits costs gap scorecard frontier assumptions"
+    assert page.sections == order.split()
     for text in (
         f"The plan costs {result.objective:,.0f}, so the proven gap is 2%",
         "Boundaries: © Survey",
         "Loss is in cost units of the instance",
         "In 1 other model",
-        "2 7,000 20 500 1%",  # ten lives for 5,000
+        "1 20 7,000 500 1%",  # ten lives for 5,000
         "Duisburg School closure days 3–4 +",
-        "treats all districts alike",
+        "The same everywhere one schedule for all",
         "What the model cannot tell you",
     ):
         assert text in page.text

@@ -1,5 +1,6 @@
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
 import lockdown_opt as lo
@@ -43,3 +44,13 @@ def test_an_unreachable_limit_gives_the_solve_that_says_so():
     [result] = frontier(lo.load("nrw4-weekly").replace(limits={"deaths_per_day": 0.01}), **QUICK)
     assert result.plan is None
     assert "limits.deaths_per_day" in result.message
+
+
+def test_most_points_lie_near_a_given_plan_and_on_its_stricter_side():
+    instance = lo.load("nrw4-weekly").replace(costs={"infected_per_day": 30})
+    given = lo.solve(instance, gap=0.01).outcome
+    solves = []
+    frontier(instance, points=7, through=given.plan, on_solve=solves.append, **QUICK)
+    limits = np.array([result.instance.limits.total_deaths for result in solves[2:]]) / given.deaths
+    assert ((limits < 1).sum(), len(limits)) == (3, 6)
+    assert limits.max() < 2

@@ -77,11 +77,11 @@ def _print_points(table: pd.DataFrame) -> None:
     from lockdown_opt.cli.display import say
     from lockdown_opt.cli.studies import cell
     from lockdown_opt.cli.summary import print_table
+    from lockdown_opt.report.additions import numbered_points
 
-    table = table.assign(price=-table["measure_cost"].diff(-1) / table["deaths"].diff(-1))
     rows = (
         [str(row.point), cell(row.deaths, ",.1f"), cell(row.measure_cost), cell(row.gap, ".2%"), cell(row.price)]
-        for row in table.itertuples()
+        for row in numbered_points(table).itertuples()
     )
     print_table(["Point", "Deaths", "Cost of measures", "Gap", "Per death averted"], rows, numbers=True)
     say("Gap: no plan within the point's limit on deaths saves more than this share of its cost of measures.")

@@ -15,6 +15,12 @@ def register(app: typer.Typer) -> None:
 
 def report(
     source: options.ResultArgument,
+    # One --compare may be followed by several results, which the parser sees as further arguments.
+    further: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    compare: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="RESULT...", help="Other results to show side by side with this one."),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option("--out", "-o", metavar="FILE", help="The page to write.  [default: RESULT/report.html]"),
@@ -33,6 +39,8 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML page about a result, which works offline, and the schedule as a spreadsheet."""
+    if further and not compare:
+        raise InputError(f"{further[0]}: is a second result; write --compare before it")
     # The endings keep a slip of the hand from replacing a table or the summary.
     for option, path, endings in (("--out", out, (".html", ".htm")), ("--xlsx", xlsx, (".xlsx",))):
         if path is not None and path.suffix.lower() not in endings:
@@ -45,7 +53,9 @@ def report(
     with display.compile_notice():
         result, folder = load_result(source), page.result_folder(source)
     out = out or folder / page.REPORT
-    atomic.write_text(out, page.render(result, folder, geojson, geojson_id))
+    atomic.write_text(
+        out, page.render(result, folder, geojson, geojson_id, compare=[*(compare or ()), *(further or ())])
+    )
     display.say(f"Report written to {out}")
     if result.outcome is None:
         display.note("The result holds no plan, so there is no spreadsheet.")

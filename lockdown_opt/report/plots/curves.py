@@ -1,56 +1,106 @@
 """The course of the epidemic against the baselines and the limits."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lockdown_opt.outlook.ranges import ResultRange, result_range
 from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import death_weights
 from lockdown_opt.problem.result import Outcome, Result
 from lockdown_opt.report import words
 from lockdown_opt.report.comparison import POLICIES, LimitView, limit_views, policies
 from lockdown_opt.report.plots import style
 
-_DWARFED = 4  # a baseline this many times higher than what matters is cut off
+_DWARFED = 2.5  # a baseline this many times higher than what matters is cut off
 _MOST_THIN_LINES = 60
+_RANGE_REACH = 1.5  # times the plan's peak; more of a wide range would flatten the plan
+_FEWEST_FOR_LOGARITHM = 10  # people
 
 
 def plot_curves(result: Result) -> Figure:
     """People infected, deaths and every limit, for the plan, no measures and all measures."""
     instance, outcomes = result.instance, policies(result)
     limits = [limit_panel(instance, view) for view in limit_views(instance, outcomes)]
-    return style.figure_of(epidemic_panels(instance, outcomes) + limits)
+    return style.figure_of([close_up(quantity, result, outcomes) for quantity in (INFECTED, DEATHS)] + limits)
 
 
-def epidemic_panels(instance: Instance, outcomes: dict[str, Outcome]) -> list[style.Panel]:
-    """Infections on the scale of the worst case, and deaths on the scale of the plan."""
-    return [
-        partial(_draw_total, "People infected", instance.population, False, instance, outcomes),
-        partial(_draw_total, "Deaths a day", death_weights(instance), True, instance, outcomes),
-    ]
+class Quantity(NamedTuple):
+    """Something to draw by day: its title, and how to read it from a simulation and from a range."""
+
+    title: str
+    expected: Callable[[Outcome], Floats]
+    by_scenario: Callable[[ResultRange], Floats]
+
+
+INFECTED = Quantity("People infected", lambda one: one.totals["infected"].to_numpy(), lambda found: found.infected)
+DEATHS = Quantity("Deaths a day", lambda one: one.totals["deaths"].to_numpy(), lambda found: found.daily_deaths)
+DEATHS_SO_FAR = Quantity(
+    "Deaths so far", lambda one: DEATHS.expected(one).cumsum(), lambda found: found.daily_deaths.cumsum(axis=1)
+)
+
+
+def close_up(quantity: Quantity, result: Result, outcomes: dict[str, Outcome]) -> style.Panel:
+    """On the scale of the plan, which no measures would press flat against the axis."""
+    return partial(_draw_close_up, quantity, result, outcomes)
+
+
+def overview(quantity: Quantity, result: Result, outcomes: dict[str, Outcome]) -> style.Panel:
+    """On a logarithmic scale, which has room for every curve and the whole range."""
+    return partial(_draw_overview, quantity, result, outcomes)
 
 
 def limit_panel(instance: Instance, view: LimitView) -> style.Panel:
     return partial(_draw_limit, instance, view)
 
 
-def _draw_total(
-    title: str, weights: Floats, close_up: bool, instance: Instance, outcomes: dict[str, Outcome], axes: Axes
-) -> None:
-    days = np.arange(instance.horizon.total_days + 1)
-    curves = {policy: outcome.expected(outcome.infected) @ weights for policy, outcome in outcomes.items()}
-    focus = max(curve.max() for policy, curve in curves.items() if policy != "none" or not close_up)
-    if "plan" in outcomes and len(instance.scenarios) > 1:
-        spread = outcomes["plan"].infected @ weights
-        axes.fill_between(days, spread.min(axis=0), spread.max(axis=0), color=style.PALE_BLUE, alpha=0.7, linewidth=0)
-        focus = max(focus, spread.max())
-    cut = _draw_lines(axes, instance, days, curves, focus)
-    axes.set_title(f"{title}, close up" if cut else title)
-    style.legend_below(axes)
+def _draw_range(quantity: Quantity, result: Result, axes: Axes) -> Floats | None:
+    """Shade the plan's lowest to highest values over the scenarios, and return the highest."""
+    if (found := result_range(result)) is None:
+        return None
+    values = quantity.by_scenario(found)
+    highest = values.max(axis=0)
+    label = f"Its range, up to {words.amount(highest.max())}"
+    days = np.arange(len(highest))
+    axes.fill_between(days, values.min(axis=0), highest, color=style.PALE_BLUE, alpha=0.4, linewidth=0, label=label)
+    return highest
+
+
+def _draw_close_up(quantity: Quantity, result: Result, outcomes: dict[str, Outcome], axes: Axes) -> None:
+    curves = {policy: quantity.expected(outcome) for policy, outcome in outcomes.items()}
+    focus = max(curve.max() for policy, curve in curves.items() if policy != "none")
+    if (highest := _draw_range(quantity, result, axes)) is not None:
+        focus = np.clip(highest.max(), focus, _RANGE_REACH * focus)
+    _draw_lines(axes, result.instance, np.arange(len(curves["all"])), curves, focus)
+    axes.set_title(quantity.title)
+    _legend(axes)
+
+
+def _draw_overview(quantity: Quantity, result: Result, outcomes: dict[str, Outcome], axes: Axes) -> None:
+    curves = {policy: quantity.expected(outcome) for policy, outcome in outcomes.items()}
+    if min(curve.max() for curve in curves.values()) < _FEWEST_FOR_LOGARITHM:
+        _draw_close_up(quantity, result, outcomes, axes)
+        return
+    _draw_range(quantity, result, axes)
+    for policy, curve in curves.items():
+        axes.plot(curve, label=POLICIES[policy], **style.LINES[policy])
+    axes.set_yscale("log")
+    axes.set_ylim(bottom=max(1.0, min(curve.min() for curve in curves.values()) / _DWARFED))
+    axes.minorticks_off()
+    axes.yaxis.set_major_formatter(words.brief)
+    axes.grid(axis="y")
+    style.time_axis(axes, result.instance)
+    axes.set_title(f"{quantity.title}, on a logarithmic scale")
+    _legend(axes)
+
+
+def _legend(axes: Axes) -> None:
+    """The range stands under the plan that it belongs to."""
+    style.legend_below(axes, [*axes.lines[:1], *axes.collections, *axes.lines[1:]])
 
 
 def _draw_limit(instance: Instance, view: LimitView, axes: Axes) -> None:
@@ -75,8 +125,8 @@ def _draw_limit(instance: Instance, view: LimitView, axes: Axes) -> None:
 
 def _draw_lines(
     axes: Axes, instance: Instance, days: Ints, curves: dict[str, Floats], focus: float, unit: str = ""
-) -> bool:
-    """Draw each policy's curve so that values up to `focus` can be read. Says whether one is cut off."""
+) -> None:
+    """Draw each policy's curve so that values up to `focus` can be read."""
     peak = max(curve.max() for curve in curves.values())
     cut = 0 < _DWARFED * focus < peak
     top = 1.6 * focus if cut else max(1.06 * peak, 1.15 * focus)
@@ -101,7 +151,4 @@ def _draw_lines(
     style.value_axis(axes, top)
     if unit:
         axes.yaxis.set_major_formatter(lambda value, _: words.brief(value) + unit)
-    style.shade_tail(axes, instance)
-    style.day_axis(axes, instance)
-    axes.set_xlim(0, instance.horizon.total_days)
-    return cut
+    style.time_axis(axes, instance)

@@ -11,15 +11,17 @@ from matplotlib.figure import Figure
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.result import Outcome, Result
 from lockdown_opt.report import words
-from lockdown_opt.report.additions import completed
+from lockdown_opt.report.additions import completed, numbered_points
 from lockdown_opt.report.comparison import POLICIES
 from lockdown_opt.report.plots import style
 from lockdown_opt.report.scores import model_name
 
+_FAR = 4  # a point with this many times the plan's deaths would flatten all others
 _MARKERS: dict[str, dict[str, Any]] = {
     "plan": {"marker": "o", "color": style.BLUE, "markersize": 7.5},
     "none": {"marker": "X", "color": style.ORANGE, "markersize": 7.5},
     "all": {"marker": "s", "color": style.MUTED, "markersize": 6, "markerfacecolor": "none"},
+    "calendar": {"marker": "o", "color": style.BLUE, "markersize": 6.5, "markerfacecolor": "none"},
     "threshold": {"marker": "^", "color": style.INK, "markersize": 6.5, "markerfacecolor": "none"},
 }
 
@@ -58,7 +60,7 @@ def _draw_scores(axes: Axes, scorecard: pd.DataFrame, scores: pd.DataFrame, colu
         axes.plot(own[column], rows, linestyle="", label=POLICIES[policy], clip_on=False, **_MARKERS[policy])
     for row in range(0, len(models), 2):
         axes.axhspan(row - 0.5, row + 0.5, color=style.WASH, linewidth=0, zorder=0)
-    axes.set_yticks(range(len(models)), [words.shortened(model_name(model), 16) for model in models], color=style.INK)
+    axes.set_yticks(range(len(models)), [words.shortened(model_name(model), 22) for model in models], color=style.INK)
     axes.set_ylim(len(models) - 0.5, -0.5)
     axes.grid(axis="x")
     if policies:
@@ -89,15 +91,26 @@ def _draw_compliance(scorecard: pd.DataFrame, axes: Axes) -> None:
 
 
 def _draw_frontier(frontier: pd.DataFrame, outcome: Outcome | None, axes: Axes) -> None:
-    points = frontier.sort_values(["measure_cost", "deaths"])
-    costs, deaths = points["measure_cost"], points["deaths"]
-    axes.plot(costs, deaths, "o-", color=style.MUTED, linewidth=1, markersize=4, label="Frontier", clip_on=False)
+    points = numbered_points(frontier)
+    shown = points
+    if outcome and (near := points[points["deaths"] <= _FAR * outcome.deaths]).shape[0] > 1:
+        shown = near
+    axes.plot(
+        "measure_cost", "deaths", "o-", data=points, color=style.MUTED, linewidth=1, markersize=4, label="Frontier"
+    )
+    for point in shown.itertuples():
+        place = (point.measure_cost, point.deaths)
+        axes.annotate(str(point.point), place, xytext=(3, 6), textcoords="offset points", fontsize=9)
+    costs, deaths = shown["measure_cost"].tolist(), shown["deaths"].tolist()
     if outcome:
-        axes.plot(outcome.measure_cost, outcome.deaths, "D", color=style.BLUE, markersize=8, label=POLICIES["plan"])
-    axes.set_xlim(left=0)
-    style.value_axis(axes, 1.08 * max(deaths.max(), outcome.deaths if outcome else 0))
+        axes.plot(outcome.measure_cost, outcome.deaths, "D", color=style.BLUE, markersize=7, label=POLICIES["plan"])
+        costs.append(outcome.measure_cost)
+        deaths.append(outcome.deaths)
+    margin = 0.08 * np.ptp(costs) or 1
+    axes.set_xlim(min(costs) - margin, max(costs) + margin)
+    style.value_axis(axes, 1.15 * max(deaths))
     axes.xaxis.set_major_formatter(words.brief)
     axes.locator_params(axis="x", nbins=5)
     axes.set_xlabel("cost of measures")
-    axes.set_title("Deaths against the cost of measures")
+    axes.set_title("Deaths against the cost of measures" + ", close up" * (len(shown) < len(points)))
     axes.legend(loc="upper right")

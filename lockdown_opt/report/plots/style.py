@@ -20,6 +20,7 @@ from lockdown_opt.report import words
 Panel = Callable[[Axes], None]
 
 PANEL_WIDTH, PANEL_HEIGHT = 4.6, 3.1  # inches: half a page, and the whole of a phone
+OPENING_HEIGHT = 2.5  # so that the opening fits one sheet
 INK, MUTED, RULE, WASH = "#1b2530", "#566270", "#d5dae0", "#eef1f4"
 BLUE, PALE_BLUE, ORANGE = "#14548c", "#a9c8e4", "#c85a00"
 LINES: dict[str, dict[str, Any]] = {
@@ -67,10 +68,10 @@ def styled() -> Iterator[None]:
 
 
 @styled()
-def figure_of(panels: Sequence[Panel]) -> Figure:
+def figure_of(panels: Sequence[Panel], height: float = PANEL_HEIGHT) -> Figure:
     """The panels in two columns."""
     columns, rows = min(2, len(panels)), ceil(len(panels) / 2)
-    figure = Figure(figsize=(PANEL_WIDTH * columns, PANEL_HEIGHT * rows))
+    figure = Figure(figsize=(PANEL_WIDTH * columns, height * rows))
     for position, draw in enumerate(panels, 1):
         draw(figure.add_subplot(rows, columns, position))
     return figure
@@ -103,6 +104,13 @@ def day_axis(axes: Axes, instance: Instance, first: int = 0, most: int = 5) -> N
         ticks = list(days[::step])
         labels = [calendar.day(day, year=False) if calendar.start or day == first else str(day) for day in ticks]
     axes.set_xticks(ticks, labels)
+
+
+def time_axis(axes: Axes, instance: Instance) -> None:
+    """All days, with the tail shaded."""
+    shade_tail(axes, instance)
+    day_axis(axes, instance)
+    axes.set_xlim(0, instance.horizon.total_days)
 
 
 def shade_tail(axes: Axes, instance: Instance, shift: float = 0) -> None:
