@@ -27,10 +27,10 @@ def test_the_page_leads_with_a_uniform_plan_and_compares_other_instances_with_a_
     everywhere = lo.simulate(towns(), "all").objective
     for expected in (
         "This is the simplest plan that is nearly as good",
-        f"Its total cost, {everywhere:,.0f},",
+        f"Its total cost, {everywhere / 1e6:.4g} million,",
         "what was done a given schedule",
         "* cheaper belongs to another instance, which differs in costs.infected_per_day (50 against 100).",
-        f"On this one, its schedule costs {staged(towns()).objective:,.0f}",
+        f"On this one, its schedule costs {staged(towns()).objective / 1e6:.4g} million",
     ):
         assert expected in text
     assert "what was done *" not in text

@@ -16,7 +16,7 @@ def register(app: typer.Typer) -> None:
 def report(
     source: options.ResultArgument,
     # One --compare may be followed by several results, which the parser sees as further arguments.
-    further: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    further: Annotated[list[Path] | None, typer.Argument(metavar="OTHER", hidden=True)] = None,
     compare: Annotated[
         list[Path] | None,
         typer.Option(metavar="RESULT...", help="Other results to show side by side with this one."),
