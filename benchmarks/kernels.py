@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.output import markdown
+from lockdown_opt.epidemic.network import pack
 from lockdown_opt.networks.generate import generate
 from lockdown_opt.sird.dynamics import blank_path, blank_steps, dynamics_of, forward
-from lockdown_opt.sird.network import pack
 
 DENSITIES = (0.05, 0.1, 0.2, 0.3, 0.5, 1.0)
 

@@ -16,7 +16,7 @@ _HOMES = {
     "load": "files",
     "load_result": "files",
     "save": "files",
-    "simulate": "sird.score",
+    "simulate": "problem.score",
     "solve": "solvers.solve",
 }
 __all__ = [
@@ -41,9 +41,9 @@ if TYPE_CHECKING:
     from lockdown_opt.problem.instance import Instance
     from lockdown_opt.problem.plan import Plan
     from lockdown_opt.problem.result import Result
+    from lockdown_opt.problem.score import simulate
     from lockdown_opt.problem.settings import Measure
     from lockdown_opt.replay.scorecard import replay
-    from lockdown_opt.sird.score import simulate
     from lockdown_opt.solvers.solve import solve
 
 

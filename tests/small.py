@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lockdown_opt import InputError, Instance, Plan
-from lockdown_opt.sird.score import evaluate
+from lockdown_opt.problem.score import evaluate
 
 EPIDEMICS = (
     "plain",

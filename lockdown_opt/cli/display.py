@@ -60,7 +60,7 @@ def print_result(result: Result) -> None:
 @contextmanager
 def compile_notice() -> Iterator[None]:
     """Explain the wait if kernels have to be compiled inside this block."""
-    from lockdown_opt.sird.compiled import when_compiling
+    from lockdown_opt.epidemic.compiled import when_compiling
 
     with when_compiling(lambda: note("Compiling the numerical kernels. This happens once; later runs start at once.")):
         yield

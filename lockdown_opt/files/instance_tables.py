@@ -31,6 +31,10 @@ TABLE_KEYS = {
     "adherence": ("variation", "adherence"),
     "vaccinations": ("variation", "vaccinations"),
     "recent_infections": ("variation", "recent_infections"),
+    "imported": ("variation", "imported"),
+    "age_groups": ("ages", "groups"),
+    "age_population": ("ages", "population"),
+    "age_contacts": ("ages", "contacts"),
 }
 _READING_KEYS = ("encoding", "decimal")  # in [network], for all tables
 _COUNTS = ("population", "people")
@@ -78,7 +82,7 @@ def read_tables(
     for kind, path in paths.items():
         layout = LAYOUTS[kind]
         columns = [*layout.keys, *layout.numbers, *layout.texts]
-        columns += _district_columns(values) if kind == "districts" else ["date"] * ("day" in columns)
+        columns += _named_columns(values, kind) + ["date"] * ("day" in columns)
         try:
             table = read_table(
                 path, columns, encoding=encoding, decimal=decimal, setting_prefix="network.", max_rows=layout.max_rows
@@ -112,6 +116,8 @@ def _typed(table: pd.DataFrame, kind: str, values: Values) -> pd.DataFrame:
         start = _section(values, "horizon").get("start_date")
         table = with_day_numbers(table, start if isinstance(start, date) else None)
     typed = with_numbers(table, list(layout.numbers))
+    if kind == "age_groups":
+        return with_numbers(typed, _named_columns(values, kind)).drop(columns="", errors="ignore")
     if kind != "districts":
         return typed[[column for column in typed if column in (*layout.keys, *layout.numbers)] or list(typed)]
     return _with_extra_columns(table, typed, values)
@@ -119,7 +125,7 @@ def _typed(table: pd.DataFrame, kind: str, values: Values) -> pd.DataFrame:
 
 def _with_extra_columns(table: pd.DataFrame, typed: pd.DataFrame, values: Values) -> pd.DataFrame:
     """Further district columns become numbers if they hold nothing else. Codes such as 0512 stay text."""
-    beds = [entry.get("beds_column") for entry in _entries(values, "limits", "capacity")]
+    counted = _counted_columns(values)
     group_by = _section(values, "rules").get("group_by")
     labels = ["id", "name", "state", group_by]
     if group_by in list(table.columns.difference(["id", *LAYOUTS["districts"].numbers])):
@@ -127,7 +133,7 @@ def _with_extra_columns(table: pd.DataFrame, typed: pd.DataFrame, values: Values
         typed[group_by] = table[group_by].groupby(table[group_by].str.casefold()).transform("first")
     reader = NumberReader(table, evidence=[column for column in table if column not in labels])
     for column in table.columns.difference(list(LAYOUTS["districts"].numbers)):
-        needed = column in beds
+        needed = column in counted
         is_code = column in labels or table[column].str.match(r"0\d").any()
         if needed or not is_code:
             # An ambiguous column that the model does not use stays text.
@@ -138,10 +144,21 @@ def _with_extra_columns(table: pd.DataFrame, typed: pd.DataFrame, values: Values
     return typed.drop(columns="", errors="ignore")
 
 
-def _district_columns(values: Values) -> list[str]:
-    named = [entry.get("beds_column") for entry in _entries(values, "limits", "capacity")]
-    named.append(_section(values, "rules").get("group_by"))
-    names = [*_COORDINATES, "state", *(name for name in named if isinstance(name, str))]
+def _counted_columns(values: Values) -> list[Any]:
+    """The columns of the district table that the settings read as numbers."""
+    capacities = _entries(values, "limits", "capacity")
+    beds = [entry.get(key) for entry in capacities for key in ("beds_column", "occupied_column")]
+    return beds + [entry.get("weight") for entry in _entries(values, "rules", "quotas")]
+
+
+def _named_columns(values: Values, kind: str) -> list[str]:
+    """Columns beyond a table's layout, in the spelling in which they are used."""
+    named: list[Any] = []
+    if kind == "districts":
+        named = [*_COORDINATES, "state", *_counted_columns(values), _section(values, "rules").get("group_by")]
+    elif kind == "age_groups":
+        named = [entry.get("share") for entry in _entries(values, "limits", "capacity")]
+    names = [name for name in named if isinstance(name, str) and name not in LAYOUTS[kind].numbers]
     return list({header_key(name): name for name in names}.values())
 
 
@@ -151,6 +168,10 @@ def _join(tables: dict[str, pd.DataFrame], values: Values) -> None:
     for kind, table in tables.items():
         if "measure" in LAYOUTS[kind].keys and "measure" in table:
             table["measure"] = match_ids(table["measure"], measures)
+    if "age_group" in (groups := tables.get("age_groups", {})):
+        for table in tables.values():
+            for column in {"age_group", "source_age_group"}.intersection(table):
+                table[column] = match_ids(table[column], groups["age_group"])
     districts = tables.get("districts")
     if districts is None or "id" not in districts:
         return
@@ -173,7 +194,7 @@ def _join(tables: dict[str, pd.DataFrame], values: Values) -> None:
 
 def _district_lists(values: Values) -> Iterator[list[str]]:
     """Each list of districts in the settings, with ids that were typed as numbers turned into text."""
-    for place in (("rules", "fixed"), ("rules", "groups"), ("rules", "in_force"), ("limits", "capacity")):
+    for place in (*(("rules", kind) for kind in ("fixed", "groups", "in_force", "quotas")), ("limits", "capacity")):
         for entry in _entries(values, *place):
             ids = entry.get("districts")
             ids = ids if isinstance(ids, list) else [ids]

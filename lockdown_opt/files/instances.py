@@ -13,7 +13,8 @@ from lockdown_opt.files.instance_tables import TABLE_KEYS, read_tables, split_ta
 from lockdown_opt.files.saving import finish_saves
 from lockdown_opt.files.text import read_bytes, read_toml
 from lockdown_opt.problem.errors import InputError, listing, suggestion
-from lockdown_opt.problem.instance import Instance, check_parts
+from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.statement import check_parts
 from lockdown_opt.problem.tables import LAYOUTS
 
 FORMAT = 1
@@ -63,7 +64,7 @@ def load(path_or_name: str | Path) -> Instance:
     problems += table_problems
     # These would be taken for the constructor's own keywords.
     if problems or values.keys() & {*LAYOUTS, "source", "self"}:
-        raise InputError(problems + check_parts(values, tables, str(file))[2])
+        raise InputError(problems + check_parts(values, tables, str(file), list(names))[2])
     return Instance(source=str(file), **tables, **values)
 
 
@@ -98,7 +99,7 @@ def toml_text(values: Mapping[str, Any], section: str = "") -> str:
     for key, value in values.items():
         if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
             blocks += [f"\n[[{section}{key}]]\n{toml_text(entry, f'{section}{key}.')}" for entry in value]
-        elif isinstance(value, dict) and key != "measure_effects":
+        elif isinstance(value, dict) and key not in ("measure_effects", "effect"):
             blocks.append(f"\n[{section}{key}]\n{toml_text(value, f'{section}{key}.')}")
         elif isinstance(value, dict):  # its keys are users' names, which may need quotes
             blocks.append(f"\n[{section}{key}]\n{tomli_w.dumps(value)}")

@@ -116,7 +116,7 @@ def summarise(result: Result) -> dict[str, Any]:
 
 def load_result(folder: str | Path) -> Result:
     """Reopen a result folder. The plan is simulated again, and must still give the stored cost."""
-    from lockdown_opt.sird.score import evaluate
+    from lockdown_opt.problem.score import evaluate
 
     folder = _result_folder(folder)
     summary = _read_summary(folder)

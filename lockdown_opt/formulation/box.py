@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lockdown_opt.constraints.decisions import decision_costs
+from lockdown_opt.constraints.rules import MAX_EFFECT
 from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.rule_rows import decision_costs
-from lockdown_opt.problem.rules import MAX_EFFECT
 from lockdown_opt.sird.dynamics import dynamics_of
 from lockdown_opt.sird.intervals import HIGH, LOW, StateBounds, tighten, widest_bounds
 
@@ -79,7 +79,7 @@ class Box:
         """No plan in the box costs less."""
         instance = self.instance
         infections = (self.states.infected[LOW] * instance.infection_cost).sum(axis=(1, 2))
-        measures = (self.decisions[LOW] * decision_costs(instance)).sum()
+        measures = (self.decisions[LOW] * decision_costs(instance.rule_book)).sum()
         return float(measures + instance.course.probability @ infections) * (1 - 1e-11)
 
 

@@ -7,13 +7,14 @@ import pyomo.core as pyo
 from numpy.typing import NDArray
 from pyomo.core.expr import LinearExpression
 
+from lockdown_opt.constraints.decisions import decision_costs
+from lockdown_opt.constraints.limits import TOLERANCE
+from lockdown_opt.constraints.rule_rows import unit_classes
 from lockdown_opt.formulation.box import Box
 from lockdown_opt.formulation.builder import Builder, Expression
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import TOLERANCE
 from lockdown_opt.problem.plan import Plan
-from lockdown_opt.problem.rule_rows import decision_costs, unit_classes
 from lockdown_opt.sird.intervals import HIGH, LOW
 
 
@@ -54,7 +55,7 @@ def rounded_plan(instance: Instance, values: Floats) -> Plan:
 def prices(instance: Instance) -> Floats:
     """The first two terms of (6), as coefficients in the order of `flatten`."""
     tail_days = instance.horizon.total_days - instance.horizon.planned_days
-    return np.concatenate([decision_costs(instance).ravel(), tail_days * instance.measure_cost.sum(axis=0)])
+    return np.concatenate([decision_costs(instance.rule_book).ravel(), tail_days * instance.measure_cost.sum(axis=0)])
 
 
 def add_decisions(builder: Builder, box: Box, start: Plan | None = None) -> Decisions:
@@ -95,9 +96,9 @@ def _key(instance: Instance, unit: int, period: int, measure: int) -> tuple[str,
 
 
 def _add_rules(builder: Builder, instance: Instance, schedule: NDArray[Any]) -> None:
-    """The rows of `problem.rule_rows`, for each unit."""
+    """The rows of `constraints.rule_rows`, for each unit."""
     book, size = instance.rule_book, schedule[0].size
-    for units, rules in unit_classes(instance):
+    for units, rules in unit_classes(instance.rule_book):
         used = sorted({int(column) - size for rule in rules for column in rule.matrix.indices if column >= size})
         for unit in units:
             columns = np.concatenate([schedule[unit].ravel(), np.empty(size, object)])

@@ -1,9 +1,9 @@
-"""The death cap (11) of Baude and Kimms (2023), and all other rows of `problem.limits`."""
+"""The death cap (11) of Baude and Kimms (2023), and all other rows of `constraints.limits`."""
 
+from lockdown_opt.constraints.limits import TOLERANCE
 from lockdown_opt.formulation.builder import Builder, weighted_sum
 from lockdown_opt.formulation.epidemic import States
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import TOLERANCE
 
 
 def add_limits(builder: Builder, instance: Instance, states: States) -> None:

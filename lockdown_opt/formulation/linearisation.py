@@ -11,8 +11,8 @@ from lockdown_opt.formulation.decisions import prices
 from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.score import openness
 from lockdown_opt.sird.dynamics import Path, backward, blank_adjoint, blank_path, dynamics_of, forward
-from lockdown_opt.sird.score import openness
 
 _TINY = 1e-100  # stands in for a value or a limit of zero
 

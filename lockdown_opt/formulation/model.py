@@ -18,7 +18,7 @@ from lockdown_opt.formulation.products import Envelopes, Products
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
-from lockdown_opt.sird.score import evaluate
+from lockdown_opt.problem.score import evaluate
 
 MAX_TERMS = 6_000_000  # coefficients in all rows: Pyomo needs about 3 GB for so many
 MAX_PIECES = 64

@@ -9,7 +9,7 @@ from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome
-from lockdown_opt.sird.score import evaluate
+from lockdown_opt.problem.score import evaluate
 
 FURTHER_DAYS = 56
 _REBOUND = 1.05  # a smaller rise from the lowest point is a plateau

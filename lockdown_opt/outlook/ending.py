@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from lockdown_opt.constraints.holding import lasting_growth
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.problem.holding import lasting_growth
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.problem.size import MAX_NUMBER
-from lockdown_opt.sird.score import evaluate
 
 AFTERMATH_DAYS = 365  # for which the epidemic is taken to go on after the last day
 # The price is one for all districts. This margin makes it enough in those with few infections too.

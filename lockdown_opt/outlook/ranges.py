@@ -6,14 +6,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from lockdown_opt.constraints.limits import TOLERANCE, death_weights
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import TOLERANCE, death_weights
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.problem.settings import Scenario
-from lockdown_opt.sird.score import evaluate
 
 
 @dataclass(frozen=True)

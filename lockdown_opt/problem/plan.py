@@ -4,19 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lockdown_opt.problem.arrays import Bools, Floats, frozen
-from lockdown_opt.problem.combinations import allowed_combinations
 from lockdown_opt.problem.errors import InputError, listing, suggestion
+from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.tables import Layout, TableCheck
-
-if TYPE_CHECKING:
-    from lockdown_opt.problem.instance import Instance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +79,7 @@ class Plan:
     @classmethod
     def all(cls, instance: Instance) -> Plan:
         """All measures everywhere or, if they cannot be combined, the strongest set that can."""
-        strongest = _strongest_combination(instance)
+        strongest = instance.rule_book.strongest
         return cls.from_arrays(instance, strongest, strongest)
 
     @property
@@ -111,6 +107,14 @@ class Plan:
                 "last_day": np.nonzero(steps == -1)[2],
             }
         )
+
+    def intensity(self, total_days: int) -> Floats:
+        """y and then z, as the engine reads them: (T2, measures, districts)."""
+        planned, districts, measures = self.active.shape
+        intensity = np.empty((total_days, measures, districts))
+        intensity[:planned] = self.active.transpose(0, 2, 1)
+        intensity[planned:] = self.shares[:, None]
+        return intensity
 
     def aligned(self, instance: Instance) -> Plan:
         """This plan in the order of the instance's districts and measures."""
@@ -145,11 +149,3 @@ class Plan:
     def __repr__(self) -> str:
         days, districts, measures = self.active.shape
         return f"<Plan: {days} days, {districts} districts, {measures} measures, {self.active.mean():.0%} on>"
-
-
-def _strongest_combination(instance: Instance) -> Bools:
-    rows, limits = instance.rule_book.combination_rows()
-    if (rows.sum(axis=1) <= limits).all():
-        return np.ones(len(instance.measures), bool)
-    found = allowed_combinations(instance.rule_book, instance.measure_cost.sum(axis=0), most=4096)
-    return found[(found @ rows[0]).argmax()] > 0.5

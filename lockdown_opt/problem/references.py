@@ -40,7 +40,7 @@ def _named_measures(settings: Settings) -> Iterator[tuple[str, str]]:
     for number, measure in enumerate(settings.measures, 1):
         yield from ((f"measures[{number}].requires", name) for name in measure.requires)
         yield from ((f"measures[{number}].excludes", name) for name in measure.excludes)
-    for kind in ("fixed", "in_force"):
+    for kind in ("fixed", "in_force", "quotas"):
         for number, rule in enumerate(getattr(settings.rules, kind), 1):
             yield f"rules.{kind}[{number}].measure", rule.measure
     for number, scenario in enumerate(settings.scenarios, 1):
@@ -49,7 +49,7 @@ def _named_measures(settings: Settings) -> Iterator[tuple[str, str]]:
 
 def _district_problems(settings: Settings, districts: pd.DataFrame) -> Iterator[str]:
     known = set(districts["id"])
-    lists = {f"rules.{kind}": getattr(settings.rules, kind) for kind in ("fixed", "groups", "in_force")}
+    lists = {f"rules.{kind}": getattr(settings.rules, kind) for kind in ("fixed", "groups", "in_force", "quotas")}
     for key, entries in {**lists, "limits.capacity": settings.limits.capacity}.items():
         for number, entry in enumerate(entries, 1):
             if unknown := [name for name in entry.districts or () if name not in known]:
@@ -58,12 +58,24 @@ def _district_problems(settings: Settings, districts: pd.DataFrame) -> Iterator[
     columns = [str(column) for column in districts.columns]
     if (column := settings.rules.group_by) and column not in columns:
         yield f"rules.group_by: the district table has no column '{column}'; {suggestion(column, columns)}"
-    for number, capacity in enumerate(settings.limits.capacity, 1):
-        key, column = f"limits.capacity[{number}].beds_column", capacity.beds_column
-        if column and column not in columns:
+    for key, column, among in _counted_columns(settings):
+        if column not in columns:
             yield f"{key}: the district table has no column '{column}'; {suggestion(column, columns)}"
-        elif column:
-            beds = pd.to_numeric(districts[column], errors="coerce")
-            wrong = districts["id"].isin(capacity.districts or known) & ~(np.isfinite(beds) & (beds >= 0))
-            if wrong.any():
-                yield f"{key}: enter a number of 0 or more in '{column}' for {listing(districts['id'][wrong])}"
+            continue
+        counted = districts[districts["id"].isin(among or known)]
+        values = pd.to_numeric(counted[column], errors="coerce")
+        if (wrong := ~(np.isfinite(values) & (values >= 0))).any():
+            yield f"{key}: enter a number of 0 or more in '{column}' for {listing(counted['id'][wrong])}"
+        elif key.endswith("weight") and len(values) and not values.any():
+            yield f"{key}: '{column}' is 0 in all of the quota's districts; choose another column"
+
+
+def _counted_columns(settings: Settings) -> Iterator[tuple[str, str, tuple[str, ...] | None]]:
+    """(key, column of the district table, the districts in which it is read)."""
+    for number, capacity in enumerate(settings.limits.capacity, 1):
+        for key in ("beds_column", "occupied_column"):
+            if column := getattr(capacity, key):
+                yield f"limits.capacity[{number}].{key}", column, capacity.districts
+    for number, quota in enumerate(settings.rules.quotas, 1):
+        if quota.weight not in (None, "population"):
+            yield f"rules.quotas[{number}].weight", str(quota.weight), quota.districts

@@ -4,32 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.constraints.violation import Violation
+from lockdown_opt.epidemic.engine import EXPOSED, INFECTED, NEW, SUSCEPTIBLE
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.problem.limits import death_weights
-
-if TYPE_CHECKING:
-    from lockdown_opt.problem.instance import Instance
-    from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.plan import Plan
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
-
-
-@dataclass(frozen=True)
-class Violation:
-    """A broken limit, at its worst, or a broken rule, where it first breaks."""
-
-    key: str  # in instance.toml
-    message: str
-    day: int | None = None
-    place: str = ""
-    value: float | None = None  # for limits
-    limit: float | None = None
-    scenario: str = ""
 
 
 class Progress(NamedTuple):
@@ -56,9 +43,7 @@ class Outcome:
 
     instance: Instance
     plan: Plan
-    susceptible: Floats  # (scenarios, days 0..T2, districts), as are the next two
-    infected: Floats
-    new: Floats
+    states: Floats  # (scenarios, days 0..T2, compartments, groups, districts)
     planned_cost: float  # of measures on the planned days
     tail_cost: float  # of measures in the tail
     infection_costs: Floats  # (scenarios,)
@@ -81,10 +66,44 @@ class Outcome:
         """Equation (6)."""
         return self.measure_cost + self.infection_cost
 
+    @cached_property
+    def susceptible(self) -> Floats:
+        """Shares of each district: (scenarios, days 0..T2, districts), as are the next three."""
+        return self._by_district(SUSCEPTIBLE)
+
+    @cached_property
+    def exposed(self) -> Floats:
+        return self._by_district(EXPOSED)
+
+    @cached_property
+    def infected(self) -> Floats:
+        return self._by_district(INFECTED)
+
+    @cached_property
+    def new(self) -> Floats:
+        return self._by_district(NEW)
+
+    def _by_district(self, compartment: int) -> Floats:
+        return self.instance.ages.by_district(self.states[:, :, compartment])
+
+    @property
+    def dying(self) -> Floats:
+        """δγ N I: (scenarios, days 0..T2, groups, districts)."""
+        return self.states[:, :, INFECTED] * self.instance.engine.deaths
+
     @property
     def daily_deaths(self) -> Floats:
-        """δγ N_i I_i^t: (days 0..T2, districts)."""
-        return self.expected(self.infected) * death_weights(self.instance)
+        """(days 0..T2, districts)."""
+        return self.expected(self.dying).sum(axis=1)
+
+    @property
+    def deaths_by_age(self) -> dict[str, float]:
+        return dict(zip(self.instance.ages.groups, self.expected(self.dying).sum(axis=(0, 2)).tolist(), strict=True))
+
+    @property
+    def limit_values(self) -> Floats:
+        """Each of `instance.limit_rows.series`, such as the beds in use: (scenarios, days 0..T2, series)."""
+        return self.instance.limit_rows.daily_values(self.states)
 
     @property
     def deaths(self) -> float:
@@ -94,31 +113,46 @@ class Outcome:
     @property
     def trajectory(self) -> pd.DataFrame:
         """Per day and district: the shares susceptible, infected and removed, and that day's deaths."""
-        susceptible, infected = self.expected(self.susceptible).ravel(), self.expected(self.infected).ravel()
-        levels = [range(self.infected.shape[1]), self.instance.ids]
-        columns = {
-            "susceptible": susceptible,
-            "infected": infected,
-            "removed": np.maximum(0, 1 - susceptible - infected),
-            "deaths": self.daily_deaths.ravel(),
-        }
-        return pd.DataFrame(columns, pd.MultiIndex.from_product(levels, names=["day", "district"])).reset_index()
+        keys = {"district": self.instance.ids}
+        return self._table(keys, self.instance.ages.by_district(self.expected(self.states)), self.daily_deaths)
+
+    @property
+    def trajectory_by_age(self) -> pd.DataFrame:
+        """The same per day, district and age group, with shares of that group."""
+        keys = {"district": self.instance.ids, "age_group": self.instance.ages.groups}
+        return self._table(keys, self.expected(self.states).swapaxes(2, 3), self.expected(self.dying).swapaxes(1, 2))
+
+    def _table(self, keys: Mapping[str, tuple[str, ...]], states: Floats, deaths: Floats) -> pd.DataFrame:
+        present = {"susceptible": SUSCEPTIBLE, "exposed": EXPOSED, "infected": INFECTED}
+        if self.instance.disease.onset_rate is None:
+            del present["exposed"]
+        columns = {name: states[:, compartment].ravel() for name, compartment in present.items()}
+        removed = 1 - columns["susceptible"] - columns["infected"] - columns.get("exposed", 0)
+        columns |= {"removed": np.maximum(0, removed), "deaths": deaths.ravel()}
+        index = pd.MultiIndex.from_product([range(len(states)), *keys.values()], names=["day", *keys])
+        return pd.DataFrame(columns, index).reset_index()
 
     @property
     def totals(self) -> pd.DataFrame:
         """Per day, in people: S, I, that day's deaths, and D and C of equations (4) and (5)."""
-        disease, infected = self.instance.disease, self.expected(self.infected) @ self.instance.population
-        ended = disease.recovery_rate * (np.cumsum(infected) - infected)
-        return pd.DataFrame(
+        population = self.instance.population
+        infected = self.expected(self.infected) @ population
+        deaths = self.daily_deaths.sum(axis=1)
+        deceased = np.cumsum(deaths) - deaths
+        ended = self.instance.disease.recovery_rate * (np.cumsum(infected) - infected)
+        table = pd.DataFrame(
             {
                 "day": np.arange(len(infected)),
-                "susceptible": self.expected(self.susceptible) @ self.instance.population,
+                "susceptible": self.expected(self.susceptible) @ population,
                 "infected": infected,
-                "deaths": self.daily_deaths.sum(axis=1),
-                "deceased": disease.fatality * ended,
-                "recovered": (1 - disease.fatality) * ended,
+                "deaths": deaths,
+                "deceased": deceased,
+                "recovered": ended - deceased,
             }
         )
+        if self.instance.disease.onset_rate is not None:
+            table.insert(2, "exposed", self.expected(self.exposed) @ population)
+        return table
 
     def expected(self, values: Floats) -> Floats:
         """The mean over the scenarios, which are the first axis."""

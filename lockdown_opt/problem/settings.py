@@ -4,7 +4,16 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    model_validator,
+)
 
 from lockdown_opt.problem.errors import suggestion
 from lockdown_opt.problem.size import MAX_DAYS, MAX_NUMBER
@@ -23,6 +32,23 @@ Count = Annotated[int, BeforeValidator(_no_boolean), Field(ge=0)]
 Days = Annotated[Count, Field(ge=1, le=MAX_DAYS)]
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+_FORM = "form:"  # marks the forms that a key can take, which pydantic lists in an error's path
+_Strength = Annotated[Number, Field(ge=0, le=0.5)]
+Effect = Annotated[
+    Annotated[_Strength, Tag(f"{_FORM}number")] | Annotated[dict[str, _Strength], Tag(f"{_FORM}table")],
+    Discriminator(lambda value: f"{_FORM}table" if isinstance(value, Mapping) else f"{_FORM}number"),
+]
+
+
+def _number_or_column(value: Any) -> str:
+    is_name = isinstance(value, str) and any(map(str.isalpha, value.lower().replace("e", "")))
+    return f"{_FORM}column" if is_name else f"{_FORM}number"
+
+
+ShareOrColumn = Annotated[
+    Annotated[Share, Field(gt=0), Tag(f"{_FORM}number")] | Annotated[Name, Tag(f"{_FORM}column")],
+    Discriminator(_number_or_column),
+]
 
 
 class Section(BaseModel):
@@ -33,7 +59,12 @@ class Section(BaseModel):
 
 class Disease(Section):
     recovery_rate: Annotated[Share, Field(gt=0)]
-    fatality: Share
+    fatality: Share | None = None  # None: the age groups' table gives each group's
+    onset_rate: Annotated[Share, Field(gt=0)] | None = None  # None: there is no latent stage
+
+
+class Ages(Section):
+    local_settings: Names = ()  # whose contacts stay within the district
 
 
 class Horizon(Section):
@@ -54,7 +85,8 @@ class Horizon(Section):
 
 class Costs(Section):
     infected_per_day: Amount
-    infected_at_end: Amount = 0.0  # for each person still infected on the last day
+    infected_at_end: Amount = 0.0  # for each person still exposed or infected on the last day
+    per_death: Amount = 0.0  # for the deaths of days 1..T2
     currency: Name | None = None  # only a label
     placeholder: bool = False  # the prices are starting values that nobody has checked
 
@@ -63,7 +95,9 @@ class Capacity(Section):
     """Beds in each of some districts, or in one pool of them."""
 
     name: Name = "hospital"
-    share: Annotated[Share, Field(gt=0)]  # of the infected, who occupy such a bed
+    share: ShareOrColumn  # of the infected, who need such a bed; a name is a column of the age groups' table
+    stay_days: Annotated[Number, Field(ge=1, le=MAX_DAYS)] | None = None  # None: for as long as they are infected
+    occupied_column: Name | None = None  # of the district table: beds in use on day 0
     beds: Amount | None = None
     beds_per_100k: Amount | None = None
     beds_column: Name | None = None  # of the district table
@@ -74,6 +108,8 @@ class Capacity(Section):
     def _one_size(self) -> Self:
         if [self.beds, self.beds_per_100k, self.beds_column].count(None) != 2:
             raise ValueError("give exactly one of beds, beds_per_100k and beds_column")
+        if self.occupied_column is not None and self.stay_days is None:
+            raise ValueError("occupied_column needs stay_days; add that, or remove the column's name")
         return self
 
 
@@ -100,7 +136,8 @@ class Measure(RunRules):
     """Something a district can impose: it lowers contacts by `effect` on each side of a contact."""
 
     name: Name
-    effect: Annotated[Number, Field(ge=0, le=0.5)]
+    effect: Effect  # a number acts in all settings
+    age_groups: Annotated[Names, Field(min_length=1)] | None = None  # None: all
     cost_per_person: Amount | None = None  # None: the cost table covers every district
     requires: Names = ()
     excludes: Names = ()
@@ -140,11 +177,21 @@ class InForce(Section):
     days_used: Count = 0
 
 
+class Quota(Section):
+    """On any day, at most `share` of the people are under the measure. In the tail, z ≤ share."""
+
+    measure: Name
+    share: Share
+    districts: Annotated[Names, Field(min_length=1)] | None = None  # None: all
+    weight: Name | None = None  # a column of the district table to count instead of people
+
+
 class Rules(RunRules):
     fixed: tuple[Fixed, ...] = ()
     groups: tuple[Group, ...] = ()
     group_by: Name | None = None  # a column of the district table
     in_force: tuple[InForce, ...] = ()
+    quotas: tuple[Quota, ...] = ()
     hold_tail: bool = False  # the tail's measures keep the reproduction number at or below 1
 
 
@@ -197,6 +244,7 @@ class Settings(Section):
     name: Name = "instance"
     title: str = ""  # for readers; the name is for folders
     description: str = ""
+    ages: Ages = Ages()
     disease: Disease
     horizon: Horizon
     costs: Costs
@@ -225,7 +273,7 @@ def parse_settings(values: Mapping[str, Any]) -> tuple[Settings | None, list[str
 
 def describe(schema: type[BaseModel], detail: Mapping[str, Any]) -> str:
     """Turn one pydantic error into a sentence with the key and the fix. List entries count from 1."""
-    path = detail["loc"]
+    path = tuple(part for part in detail["loc"] if not str(part).startswith(_FORM))
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
     if detail["type"] == "extra_forbidden":
         return f"{key}: unknown key; {suggestion(str(path[-1]), _schema_at(schema, path[:-1]).model_fields)}"

@@ -6,14 +6,14 @@ columns, if the reader has renamed or added any.
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 import numpy as np
 import pandas as pd
 
 from lockdown_opt.problem.errors import InputError, listing
-from lockdown_opt.problem.size import MAX_CONTACTS, MAX_DAYS, MAX_DISTRICTS, MAX_NUMBER
+from lockdown_opt.problem.size import MAX_AGE_GROUPS, MAX_CONTACTS, MAX_DAYS, MAX_DISTRICTS, MAX_NUMBER
 
 INCIDENCE_DAYS = 7
 ROUNDING = 1e-9
@@ -31,11 +31,13 @@ class Layout:
 
 
 _DAY = {"day": (0, MAX_DAYS)}
+_SHARES = {"infected": (0, 1), "susceptible": (0, 1), "exposed": (0, 1)}
+AGE_TABLES = ("age_groups", "age_population", "age_contacts")
 LAYOUTS = {
     "districts": Layout(
         ("id",),
-        {"population": (1, inf), "infected": (0, 1), "susceptible": (0, 1)},
-        optional=("name", "susceptible"),
+        {"population": (1, inf), **_SHARES},
+        optional=("name", "susceptible", "exposed"),
         max_rows=MAX_DISTRICTS,
         texts=("name",),
     ),
@@ -44,7 +46,15 @@ LAYOUTS = {
     "transmission": Layout(("day",), {**_DAY, "factor": (0, inf)}),
     "effects": Layout(("day", "measure"), {**_DAY, "factor": (0, inf)}),
     "adherence": Layout(("day", "district"), {**_DAY, "factor": (0, 1)}),
-    "vaccinations": Layout(("day", "district"), {**_DAY, "people": (0, inf)}),
+    "vaccinations": Layout(("day", "district", "age_group"), {**_DAY, "people": (0, inf)}, optional=("age_group",)),
+    "imported": Layout(("day", "district"), {**_DAY, "people": (0, inf)}),
+    "age_groups": Layout(
+        ("age_group",), {"fatality": (0, 1), "infected_per_day": (0, inf)}, optional=("fatality", "infected_per_day")
+    ),
+    "age_population": Layout(
+        ("district", "age_group"), {"population": (0, inf), **_SHARES}, optional=("susceptible", "exposed")
+    ),
+    "age_contacts": Layout(("setting", "age_group", "source_age_group"), {"weight": (0, inf)}),
     "recent_infections": Layout(("day", "district"), {"day": (2 - INCIDENCE_DAYS, 0), "people": (0, inf)}),
 }
 
@@ -63,13 +73,13 @@ class TableCheck:
         self.complete = self._has_shape()
         if not self.complete:
             return
-        for column in self.layout.keys:
+        keys = [column for column in self.layout.keys if column in self.frame]
+        for column in keys:
             if column not in self.layout.numbers:
                 self._read_key(column)
         for column, (lowest, highest) in self.layout.numbers.items():
             if column in self.frame:
                 self._read_number(column, lowest, highest)
-        keys = list(self.layout.keys)
         self.flag(self.frame.duplicated(keys), keys, "repeats an earlier row; keep one of them")
 
     def flag(self, wrong: pd.Series, columns: list[str], complaint: str) -> None:
@@ -83,7 +93,7 @@ class TableCheck:
 
     def check_known(self, column: str, known: Collection[str], where: str) -> None:
         """Every value of `column` must be in `known`, which is defined at `where`."""
-        if self.complete and column in self.layout.keys:
+        if self.complete and column in self.layout.keys and column in self.frame:
             unknown = ~self.frame[column].isin([*known, ""])
             self.flag(unknown, [column], f"is not in {where}; correct it or add it there")
 
@@ -103,7 +113,8 @@ class TableCheck:
 
     def _read_key(self, column: str) -> None:
         self.frame[column] = as_text(self.frame[column])
-        self.flag(self.frame[column] == "", [column], "is empty; fill it in")
+        if column not in self.layout.optional:
+            self.flag(self.frame[column] == "", [column], "is empty; fill it in")
 
     def _read_number(self, column: str, lowest: float, highest: float) -> None:
         values = pd.to_numeric(self.frame[column], errors="coerce").astype(float)
@@ -126,17 +137,28 @@ def as_text(column: pd.Series) -> pd.Series:
     return column.astype(object).where(column.notna(), "").astype(str).str.strip()
 
 
+def district_layout(latent: bool, by_age: bool) -> Layout:
+    """With age groups the people are in a table of their own. Without a latent stage, nobody is exposed."""
+    layout = LAYOUTS["districts"]
+    numbers = {name: span for name, span in layout.numbers.items() if latent or name != "exposed"}
+    return replace(layout, numbers={} if by_age else numbers)
+
+
 def check_tables(
-    tables: Mapping[str, pd.DataFrame], measures: Collection[str] | None
+    tables: Mapping[str, pd.DataFrame], measures: Collection[str] | None, latent: bool, by_age: bool
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Typed copies of an instance's tables, and all their problems."""
-    checks = {kind: TableCheck(kind, frame) for kind, frame in tables.items()}
+    layouts = {**LAYOUTS, "districts": district_layout(latent, by_age)}
+    checks = {kind: TableCheck(kind, frame, layouts[kind]) for kind, frame in tables.items()}
     districts = checks.get("districts")
     if districts and districts.complete:
         _complete_districts(districts)
+        if not by_age:
+            _complete_shares(districts)
         for check in checks.values():
             for column in ("district", "source"):
                 check.check_known(column, districts.frame["id"], districts.source)
+    _check_ages(checks, by_age)
     if measures is not None:
         for check in checks.values():
             check.check_known("measure", measures, "the measures")
@@ -150,10 +172,48 @@ def _complete_districts(check: TableCheck) -> None:
         check.problems.append(f"{check.source}: has no rows; add one for each district")
     names = as_text(frame["name"]) if "name" in frame else frame["id"]
     frame["name"] = names.where(names != "", frame["id"])
-    rest = 1 - frame["infected"]
-    frame["susceptible"] = frame["susceptible"].fillna(rest) if "susceptible" in frame else rest
+
+
+def _complete_shares(check: TableCheck) -> None:
+    frame = check.frame
+    carriers = ["infected"]
+    if "exposed" in check.layout.numbers and "exposed" in frame:
+        frame["exposed"] = frame["exposed"].fillna(0.0)
+        carriers = ["exposed", "infected"]
+    rest = 1 - frame[carriers].sum(axis=1, skipna=False)
+    given = frame["susceptible"] if "susceptible" in frame else rest
+    frame["susceptible"] = given.fillna(rest).clip(lower=0) if len(carriers) > 1 else given.fillna(rest)
     check.flag(
-        frame["susceptible"] + frame["infected"] > 1 + ROUNDING,
-        ["susceptible", "infected"],
-        "add up to more than 1; both are shares of the population, so lower one",
+        frame["susceptible"] > rest + ROUNDING,
+        ["susceptible", *carriers],
+        f"add up to more than 1; {'both' if len(carriers) == 1 else 'all'} are shares of the population, so lower one",
     )
+
+
+def _check_ages(checks: Mapping[str, TableCheck], by_age: bool) -> None:
+    groups, people, contacts, districts = (checks.get(kind) for kind in (*AGE_TABLES, "districts"))
+    for check in (groups, contacts):
+        if check and check.complete and check.frame.empty:
+            check.problems.append(f"{check.source}: has no rows; add some")
+    if not by_age and "vaccinations" in checks:
+        checks["vaccinations"].check_known("age_group", (), "the instance, which has no [ages]")
+    if people and people.complete:
+        _complete_shares(people)
+    if not (groups and groups.complete):
+        return
+    for check in checks.values():
+        for column in ("age_group", "source_age_group"):
+            check.check_known(column, groups.frame["age_group"], groups.source)
+    if people and districts and people.complete and districts.complete:
+        for group in groups.frame["age_group"].unique()[:MAX_AGE_GROUPS]:
+            listed = people.frame["district"][people.frame["age_group"] == group]
+            if len(lacking := districts.frame["id"][~districts.frame["id"].isin(listed)]):
+                people.problems.append(
+                    f"{people.source}: has no row for the age group {group} in {listing(lacking)}; "
+                    "add it, with a population of 0 if nobody is of that age"
+                )
+        totals = people.frame.groupby("district")["population"].sum(min_count=1)
+        if len(empty := totals.index[totals < 1]):
+            people.problems.append(
+                f"{people.source}: nobody lives in {listing(empty)}; add people, or drop the district"
+            )

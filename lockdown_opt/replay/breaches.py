@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.constraints.limits import Series, death_weights
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import Series, death_weights
 from lockdown_opt.replay.interface import Replay
 
 _ON_DEATHS = ("limits.deaths_per_day", "limits.total_deaths")

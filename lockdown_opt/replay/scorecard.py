@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.constraints.limits import TOLERANCE
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import TOLERANCE
 from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.score import simulate
 from lockdown_opt.replay.breaches import Breach, find_breaches, limit_values
 from lockdown_opt.replay.catalog import all_models, find_model
 from lockdown_opt.replay.interface import Model, Policy, Replay, Sampling
 from lockdown_opt.replay.matching import Match
 from lockdown_opt.replay.parameters import check_sampling, parse_parameters
 from lockdown_opt.replay.policies import FixedPlan, ThresholdRule
-from lockdown_opt.sird.score import simulate
 
 THRESHOLD = 50.0  # new infections per 100,000 in 7 days
 INTERVAL = {"low": 0.05, "high": 0.95}

@@ -69,7 +69,7 @@ def run(parameters: Parameters, sampling: Sampling) -> Standalone:
 
 
 def _outcome(instance: Instance, plan: str, seed: int) -> Outcome:
-    from lockdown_opt.sird.score import simulate
+    from lockdown_opt.problem.score import simulate
     from lockdown_opt.solvers.solve import solve
 
     # The gap is far below the default, as plans within 0.01 % of the optimum differ by several deaths.

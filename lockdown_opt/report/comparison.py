@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lockdown_opt.constraints.limits import death_weights
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import death_weights
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.report import words
-from lockdown_opt.sird.score import evaluate
 
 # By their keys in the scorecard.
 POLICIES = {

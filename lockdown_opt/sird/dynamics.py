@@ -11,10 +11,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from lockdown_opt.epidemic.compiled import kernel
+from lockdown_opt.epidemic.network import Matrix, multiply_pair, pack
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.sird.compiled import kernel
-from lockdown_opt.sird.network import Matrix, multiply_pair, pack
 
 
 class Dynamics(NamedTuple):

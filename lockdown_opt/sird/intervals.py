@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.constraints.limits import TOLERANCE
+from lockdown_opt.epidemic.compiled import kernel, part
+from lockdown_opt.epidemic.network import multiply_pair
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import TOLERANCE
-from lockdown_opt.sird.compiled import kernel, part
 from lockdown_opt.sird.dynamics import Dynamics, blank_states, dynamics_of
-from lockdown_opt.sird.network import multiply_pair
 
 LOW, HIGH = 0, 1
 _SLACK = 1e-9  # intervals that cross by less than this share do so by rounding

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.optimize import minimize
 
+from lockdown_opt.constraints.rule_rows import rule_abiding_schedule
 from lockdown_opt.formulation.decisions import flatten, prices, rounded_plan
 from lockdown_opt.formulation.linearisation import overshoots
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome
-from lockdown_opt.problem.rule_rows import rule_abiding_schedule
+from lockdown_opt.problem.score import openness
 from lockdown_opt.sird.dynamics import blank_path, dynamics_of, forward
-from lockdown_opt.sird.score import openness
 from lockdown_opt.solvers.adapters.watch import checkpoint
 from lockdown_opt.solvers.tracker import Tracker
 
@@ -22,8 +22,11 @@ def offer_extremes(tracker: Tracker) -> list[Outcome]:
     instance, strictest = tracker.instance, Plan.all(tracker.instance)
     if instance.rule_book.violations(strictest):
         effects = instance.period_days[:, None] * instance.rule_book.peak_effect
-        strictest = Plan.from_periods(instance, rule_abiding_schedule(instance, -effects), strictest.shares)
-    return [tracker.offer(plan) for plan in (strictest, Plan.from_periods(instance, rule_abiding_schedule(instance)))]
+        strictest = Plan.from_periods(instance, rule_abiding_schedule(instance.rule_book, -effects), strictest.shares)
+    return [
+        tracker.offer(plan)
+        for plan in (strictest, Plan.from_periods(instance, rule_abiding_schedule(instance.rule_book)))
+    ]
 
 
 def offer_values(tracker: Tracker, values: Floats) -> list[Outcome]:

@@ -6,11 +6,11 @@ from math import inf
 from threading import RLock
 from typing import Any
 
+from lockdown_opt.epidemic.compiled import Stopwatch
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Progress, Result, Status
-from lockdown_opt.sird.compiled import Stopwatch
-from lockdown_opt.sird.score import evaluate
+from lockdown_opt.problem.score import evaluate
 
 
 @dataclass(frozen=True)

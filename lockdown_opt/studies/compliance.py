@@ -18,6 +18,7 @@ from lockdown_opt.problem.errors import InputError, suggestion
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Progress, Result, Status, relative_gap
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.replay.breaches import Breach, find_breaches, limit_values
 from lockdown_opt.replay.catalog import find_model
 from lockdown_opt.replay.interface import Sampling
@@ -25,7 +26,6 @@ from lockdown_opt.replay.matching import Match
 from lockdown_opt.replay.parameters import parse_parameters
 from lockdown_opt.replay.policies import FixedPlan
 from lockdown_opt.replay.wear import with_wear, without_wear
-from lockdown_opt.sird.score import evaluate
 from lockdown_opt.solvers.solve import solve
 
 MODELS = ("seirhcd", "fatigue")

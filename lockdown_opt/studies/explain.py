@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.constraints.limits import death_weights
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import death_weights
 from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.score import openness
 from lockdown_opt.sird.dynamics import blank_path, dynamics_of, forward
-from lockdown_opt.sird.score import openness
 from lockdown_opt.studies.strain import strain
 
 _EFFECTS = ["measure_cost", "cost_change", "deaths_change", "deaths_change_elsewhere", "broken"]

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.constraints.limits import TOLERANCE, death_weights
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import TOLERANCE, death_weights
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result, relative_gap
-from lockdown_opt.sird.score import evaluate
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.solvers.solve import solve
 from lockdown_opt.solvers.tracker import Options
 

@@ -9,9 +9,9 @@ from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.score import openness
 from lockdown_opt.problem.tables import ROUNDING, Layout, TableCheck
 from lockdown_opt.sird.dynamics import blank_path, dynamics_of, forward
-from lockdown_opt.sird.score import openness
 
 
 class Observation(NamedTuple):

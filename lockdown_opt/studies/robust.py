@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
+from lockdown_opt.constraints.limits import death_weights
 from lockdown_opt.outlook.ranges import with_fitted_scenarios
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import death_weights
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.problem.settings import Scenario
 from lockdown_opt.problem.size import MAX_SCENARIOS
-from lockdown_opt.sird.score import evaluate
 from lockdown_opt.solvers.solve import solve
 from lockdown_opt.studies.sampling import Spread, resample_scenarios, sample_scenarios
 from lockdown_opt.studies.strain import strain

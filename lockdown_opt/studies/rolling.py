@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.constraints.limits import death_weights
 from lockdown_opt.problem.arrays import Bools
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import death_weights
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Result, Status, relative_gap
-from lockdown_opt.sird.score import as_plan, evaluate
+from lockdown_opt.problem.score import as_plan, evaluate
 from lockdown_opt.solvers.solve import solve
 from lockdown_opt.solvers.tracker import Options
 from lockdown_opt.studies.history import History, observations

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lockdown_opt.constraints.limits import TOLERANCE
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import TOLERANCE
 
 
 def strain(instance: Instance, infected: Floats, new: Floats) -> tuple[float, str]:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.constraints.limits import death_weights
+from lockdown_opt.constraints.rules import UNLIMITED
 from lockdown_opt.problem.arrays import Bools
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import death_weights
-from lockdown_opt.problem.rules import UNLIMITED
 from lockdown_opt.problem.settings import Fixed, InForce
 from lockdown_opt.problem.tables import INCIDENCE_DAYS, LAYOUTS
 from lockdown_opt.studies.history import History

@@ -5,7 +5,7 @@ from lockdown_opt import Plan
 from lockdown_opt.formulation.box import unlimited_box
 from lockdown_opt.formulation.cuts import Point, tangent_cut
 from lockdown_opt.formulation.model import point_of
-from lockdown_opt.sird.score import evaluate
+from lockdown_opt.problem.score import evaluate
 from tests.small import EPIDEMICS, VARIATIONS, random_instance
 
 

@@ -4,8 +4,8 @@ import pytest
 from lockdown_opt import Plan
 from lockdown_opt.formulation.decisions import flatten, prices
 from lockdown_opt.formulation.linearisation import Linearisation, overshoots
+from lockdown_opt.problem.score import openness
 from lockdown_opt.sird.dynamics import blank_path, dynamics_of, forward
-from lockdown_opt.sird.score import openness
 from tests.small import random_instance
 
 

@@ -4,12 +4,12 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from lockdown_opt import InputError, Plan, build_model, load, simulate
+from lockdown_opt.constraints.rule_rows import rule_abiding_schedule
 from lockdown_opt.formulation import read_plan
 from lockdown_opt.formulation.box import feasible_box, unlimited_box
 from lockdown_opt.formulation.decisions import flatten
 from lockdown_opt.formulation.model import Formulation
-from lockdown_opt.problem.rule_rows import rule_abiding_schedule
-from lockdown_opt.sird.score import evaluate
+from lockdown_opt.problem.score import evaluate
 from tests.small import FEATURES, enumerate_optimum, random_instance
 
 

@@ -9,7 +9,7 @@ from lockdown_opt.networks.calibrate import calibrate
 from lockdown_opt.networks.cases import Cases
 from lockdown_opt.networks.fit import Window
 from lockdown_opt.networks.generate import generate
-from lockdown_opt.sird.score import evaluate
+from lockdown_opt.problem.score import evaluate
 
 FIRST, DAY_ZERO, ROW = date(2020, 8, 31), date(2020, 10, 25), 55  # from a Monday
 WEEKDAYS = np.array([0.8, 1.2, 1.3, 1.2, 1.1, 0.9, 0.5])

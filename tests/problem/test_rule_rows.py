@@ -5,7 +5,8 @@ import pytest
 from scipy import sparse
 
 from lockdown_opt import InputError, Plan
-from lockdown_opt.problem.rule_rows import decision_costs, rule_abiding_schedule, rule_conflicts, unit_classes
+from lockdown_opt.constraints.decisions import decision_costs
+from lockdown_opt.constraints.rule_rows import rule_abiding_schedule, rule_conflicts, unit_classes
 from tests.small import RULES, random_instance
 
 
@@ -18,7 +19,7 @@ def one_district(periods=6, interval=1, kinds=1, **rules):
 def conflicts(instance, **changes):
     """What is said about these rules, whether the constructor refuses them or not."""
     try:
-        return rule_conflicts(instance.replace(**changes))
+        return rule_conflicts(instance.rule_book.replace(**changes))
     except InputError as error:
         return error.problems
 
@@ -34,7 +35,7 @@ def allowed_by_checks(instance, candidates):
 
 def allowed_by_rows(instance, candidates):
     allowed = np.ones(len(candidates), bool)
-    for units, rules in unit_classes(instance):
+    for units, rules in unit_classes(instance.rule_book):
         for unit in units if rules else ():
             y = candidates[:, unit]
             before = np.broadcast_to(instance.rule_book.was_active[unit], (len(y), 1, y.shape[2]))
@@ -67,11 +68,11 @@ def test_run_rules_with_a_past_agree_with_enumeration(seed):
     candidates = schedules(instance)
     allowed = allowed_by_checks(instance, candidates)
     assert (allowed_by_rows(instance, candidates) == allowed).all()
-    assert bool(rule_conflicts(instance)) == (not allowed.any())
+    assert bool(rule_conflicts(instance.rule_book)) == (not allowed.any())
     if allowed.any():
         preference = rng.normal(size=candidates.shape[1:])
-        for given, weights in ((preference, preference), (None, decision_costs(instance))):
-            found = rule_abiding_schedule(instance, given)
+        for given, weights in ((preference, preference), (None, decision_costs(instance.rule_book))):
+            found = rule_abiding_schedule(instance.rule_book, given)
             assert allowed_by_checks(instance, [found]).all()
             assert (found * weights).sum() == pytest.approx((candidates[allowed] * weights).sum(axis=(1, 2, 3)).min())
 
@@ -102,9 +103,9 @@ def test_a_measure_that_requires_what_excludes_it_is_a_conflict():
 
 
 def test_pasts_that_are_simple_to_continue_need_no_rows(monkeypatch):
-    monkeypatch.setattr("lockdown_opt.problem.rule_rows._run_rules", None)
+    monkeypatch.setattr("lockdown_opt.constraints.rule_rows._run_rules", None)
     pasts = [{"measure": "m0", "days": 1}, {"measure": "m1", "days": 9, "switches_used": 2}]
     pasts = [{"active": True, **past} for past in pasts]
     instance = one_district(kinds=2, min_on_days=3, max_switches=2, in_force=pasts)
-    assert rule_conflicts(instance) == []
-    assert rule_abiding_schedule(instance)[0].T.tolist() == [[1, 1, 0, 0, 0, 0], [1] * 6]
+    assert rule_conflicts(instance.rule_book) == []
+    assert rule_abiding_schedule(instance.rule_book)[0].T.tolist() == [[1, 1, 0, 0, 0, 0], [1] * 6]

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from lockdown_opt import Plan
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.replay.catalog import run_model
 from lockdown_opt.replay.interface import Evidence, Sampling
 from lockdown_opt.replay.matching import Match
 from lockdown_opt.replay.policies import FixedPlan
 from lockdown_opt.replay.sird import MODEL
-from lockdown_opt.sird.score import evaluate
 from tests.small import VARIATIONS, random_instance
 
 

@@ -3,10 +3,10 @@ import pytest
 from scipy import sparse
 
 import lockdown_opt as lo
+from lockdown_opt.epidemic.network import multiply_pair, pack
+from lockdown_opt.problem.score import evaluate, openness
 from lockdown_opt.sird.dynamics import backward, blank_adjoint, blank_path, dynamics_of, forward
 from lockdown_opt.sird.intervals import HIGH, LOW, tighten, widest_bounds
-from lockdown_opt.sird.network import multiply_pair, pack
-from lockdown_opt.sird.score import evaluate, openness
 from tests.small import EPIDEMICS, random_instance
 
 

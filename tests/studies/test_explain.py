@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lockdown_opt as lo
-from lockdown_opt.sird.score import evaluate
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.studies import explain
 from lockdown_opt.studies.explain import run_effects
 from lockdown_opt.studies.uniform import best_uniform

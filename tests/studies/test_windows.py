@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from lockdown_opt import Plan
-from lockdown_opt.sird.score import evaluate
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.studies.history import History
 from lockdown_opt.studies.windows import remainder, with_past_fixed
 from tests.small import LIMITS, RULES, VARIATIONS, enumerate_optimum, random_instance

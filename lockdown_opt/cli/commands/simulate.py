@@ -28,7 +28,7 @@ def simulate(
     """Score a given plan, and check its limits and rules."""
     from lockdown_opt.cli import display
     from lockdown_opt.files import instances, results
-    from lockdown_opt.sird.score import simulate as simulate_plan
+    from lockdown_opt.problem.score import simulate as simulate_plan
 
     instance = instances.load(source)
     shares = _shares(tail or (), instance.measure_names)

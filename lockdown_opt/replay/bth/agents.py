@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.epidemic.compiled import allocating_kernel
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.replay.bth.grid import Neighbours
-from lockdown_opt.sird.compiled import allocating_kernel
 
 DERIVED = 0  # from the utility
 PRINTED = 1  # (6) as the paper has it

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from lockdown_opt.epidemic.compiled import kernel
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.size import MAX_CELLS
@@ -13,7 +14,6 @@ from lockdown_opt.replay.bth import agents, grid
 from lockdown_opt.replay.bth.parameters import Parameters
 from lockdown_opt.replay.bth.seirs import Cells, Stages, advance, healthy_cells, infected_share
 from lockdown_opt.replay.bth.values import AgentValues
-from lockdown_opt.sird.compiled import kernel
 
 NEVER = -1
 # Below this share, I is rounding error, which must not start a new wave.

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lockdown_opt.epidemic.compiled import allocating_kernel
+from lockdown_opt.epidemic.network import multiply_pair
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.replay.bth import agents, grid
 from lockdown_opt.replay.bth.matched_start import matched_cells, matched_stages
@@ -14,9 +16,7 @@ from lockdown_opt.replay.bth.parameters import Behaviour, Parameters
 from lockdown_opt.replay.bth.seirs import Cells, Stages, advance, infected_share
 from lockdown_opt.replay.interface import Policy, Replay, Sampling
 from lockdown_opt.replay.matching import Match
-from lockdown_opt.sird.compiled import allocating_kernel
 from lockdown_opt.sird.dynamics import Dynamics, dynamics_of
-from lockdown_opt.sird.network import multiply_pair
 
 RUNS = 16
 # Populations have settled on a regulation after this long.

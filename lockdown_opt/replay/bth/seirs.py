@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.epidemic.compiled import kernel
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.sird.compiled import kernel
 
 
 class Stages(NamedTuple):

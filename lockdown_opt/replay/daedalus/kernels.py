@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lockdown_opt.epidemic.compiled import allocating_kernel, kernel
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.sird.compiled import allocating_kernel, kernel
 
 COMPARTMENTS = ("susceptible", "exposed", "asymptomatic", "symptomatic", "hospital", "recovered", "dead")
 S, E, IA, IS, H, R, D = range(len(COMPARTMENTS))

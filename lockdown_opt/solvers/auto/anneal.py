@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.problem.arrays import Floats, Ints
-from lockdown_opt.sird.compiled import kernel, part
 from lockdown_opt.sird.dynamics import Adjoint, Dynamics, Path, backward, blank_adjoint, blank_path, blank_states
 from lockdown_opt.solvers.auto.local import Local, adopt_trial, blank_local, freeze, penalty_remainder, run_strands
 from lockdown_opt.solvers.auto.model import Menu, Model

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
-from lockdown_opt.problem.combinations import allowed_combinations
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.solvers.auto.chain import acts_as_scalar, greedy_chain
 
@@ -45,7 +44,7 @@ def list_levels(instance: Instance, unit_cost: Floats, needed: Bools) -> Levels:
     """`unit_cost` is (units, measures). The combinations in `needed`, (any, measures), are always listed."""
     book, course, count = instance.rule_book, instance.course, len(instance.measures)
     most = int(np.clip(_MOST_PRICES // book.fixed[..., 0].size, _FEW_LEVELS, _MOST_LEVELS))
-    pool = allowed_combinations(book, unit_cost.sum(axis=0), most)
+    pool = book.combinations(unit_cost.sum(axis=0), most)
     corners = _corners(instance, unit_cost)
     # Where the corners would ignore a rule, or give no bound, listing every level is worth more work.
     ruled = book.requires or book.excludes or instance.rules.fixed or book.max_days.min() < len(instance.period_of_day)

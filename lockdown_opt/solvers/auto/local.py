@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.epidemic.compiled import part
 from lockdown_opt.problem.arrays import Floats, Ints
-from lockdown_opt.sird.compiled import part
 from lockdown_opt.sird.dynamics import Adjoint, Dynamics, Path
 from lockdown_opt.solvers.auto.model import Menu, Model
 from lockdown_opt.solvers.auto.penalty import Multipliers, Rows, pull_at

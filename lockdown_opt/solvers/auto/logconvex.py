@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.epidemic.compiled import part
+from lockdown_opt.epidemic.network import multiply_pair
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.sird.compiled import part
 from lockdown_opt.sird.dynamics import Dynamics, Path, blank_steps
 from lockdown_opt.sird.intervals import HIGH, LOW, StateBounds
-from lockdown_opt.sird.network import multiply_pair
 from lockdown_opt.solvers.auto.model import Menu
 from lockdown_opt.solvers.auto.sinking import PROBE, Sinking
 

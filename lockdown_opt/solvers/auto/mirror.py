@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.constraints.limits import TOLERANCE
+from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.problem.limits import TOLERANCE
-from lockdown_opt.sird.compiled import kernel, part
 from lockdown_opt.sird.dynamics import (
     Adjoint,
     Dynamics,

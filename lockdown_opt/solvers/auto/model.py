@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.constraints.decisions import decision_costs
+from lockdown_opt.constraints.rule_rows import rule_abiding_schedule
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
-from lockdown_opt.problem.rule_rows import decision_costs, rule_abiding_schedule
 from lockdown_opt.sird.dynamics import dynamics_of
 from lockdown_opt.solvers.auto.levels import bit_codes, list_levels
 from lockdown_opt.solvers.auto.penalty import compile_rows
@@ -54,8 +55,8 @@ class Model:
         self.effect = course.effect.copy()
         self.tail_cost = (horizon.total_days - horizon.planned_days) * instance.measure_cost.sum(axis=0)
 
-        decision_cost = decision_costs(instance)
-        abiding = rule_abiding_schedule(instance)
+        decision_cost = decision_costs(instance.rule_book)
+        abiding = rule_abiding_schedule(instance.rule_book)
         self.levels = list_levels(instance, decision_cost[:, 0], abiding.reshape(-1, abiding.shape[2]))
         self.fallback: Ints = bit_codes(abiding)  # (units, periods): keeps every rule
         members = self.levels.members

@@ -1,4 +1,4 @@
-"""The limits of `problem.limits` as an augmented Lagrangian, shared by the search and the bound.
+"""The limits of `constraints.limits` as an augmented Lagrangian, shared by the search and the bound.
 
 A row's excess is r = log(value / limit), since values grow exponentially with the decisions. Its
 penalty is max(0, centre + stiffness · r)² / (2 · stiffness). The last row is the budget.
@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from lockdown_opt.constraints.limits import TOLERANCE
+from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import TOLERANCE
-from lockdown_opt.sird.compiled import kernel, part
 
 
 class Rows(NamedTuple):

@@ -1,4 +1,4 @@
-"""The rules on runs of `problem.rules`, in periods, for the search and the branching.
+"""The rules on runs of `constraints.rules`, in periods, for the search and the branching.
 
 A unit's schedule is an array of bit sets, one per period, with bit l set while measure l is on.
 """
@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.constraints.rules import FREE
+from lockdown_opt.epidemic.compiled import allocating_kernel, kernel
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.rules import FREE
-from lockdown_opt.sird.compiled import allocating_kernel, kernel
 
 
 class Runs(NamedTuple):

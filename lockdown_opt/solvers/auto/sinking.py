@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.epidemic.compiled import part
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.sird.compiled import part
 
 PROBE, LEADER, MEAN = range(3)  # the descent's three copies of a variable
 _PRIMAL_RATE = 0.25

@@ -83,9 +83,15 @@ class Tail:
         return bool(self.tight[:, self.tight[a] & self.tight[b]].all(axis=1).sum() == 2)
 
 
+def _extra(instance: Instance) -> tuple[Floats, Floats]:
+    rows, limits = instance.rule_book.tail_rows()
+    known = len(instance.rule_book.combination_rules)
+    return rows[known:], limits[known:]
+
+
 def whole_tail(instance: Instance) -> Tail:
     tail = _combinable_tail(instance)
-    for row, limit in zip(*instance.holding_rows, strict=True):
+    for row, limit in zip(*_extra(instance), strict=True):
         tail = tail._below(row, limit)
     return tail
 
@@ -97,7 +103,7 @@ def _combinable_tail(instance: Instance) -> Tail:
     effects, cost = instance.course.effect[:, planned:], instance.measure_cost.sum(axis=0)
     rows, limits = book.combination_rows()
     limits[0] = 0.5
-    scalar = acts_as_scalar(np.vstack([*effects, -instance.holding_rows[0]]))
+    scalar = acts_as_scalar(np.vstack([*effects, -_extra(instance)[0]]))
     if scalar is not None and len(rows) == 1 and (rows[0].sum() <= 0.5 or np.array_equal(scalar, rows[0])):
         return Tail(greedy_chain(scalar, cost), scalar)
     if scalar is not None or count > _MOST_MEASURES:

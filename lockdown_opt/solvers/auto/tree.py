@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.constraints.limits import TOLERANCE
 from lockdown_opt.problem.arrays import Bools, Floats
-from lockdown_opt.problem.limits import TOLERANCE
 from lockdown_opt.sird.intervals import LOW, StateBounds, tighten, widest_bounds
 from lockdown_opt.solvers.auto.branching import branch, propagate_runs
 from lockdown_opt.solvers.auto.descent import Descent, Prices

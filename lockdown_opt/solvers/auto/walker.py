@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.problem.arrays import Floats, Ints
-from lockdown_opt.sird.compiled import kernel, part
 from lockdown_opt.sird.dynamics import Dynamics, Path, blank_path, blank_steps, forward
 from lockdown_opt.solvers.auto.model import Menu, Model
 from lockdown_opt.solvers.auto.penalty import Multipliers, Rows, blank_multipliers, measure_rows, penalise, weighted_sum

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import lockdown_opt as lo
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.replay.bth import MODEL
 from lockdown_opt.replay.bth.matched import Blocks
 from lockdown_opt.replay.bth.matched_start import matched_stages
@@ -10,7 +11,6 @@ from lockdown_opt.replay.bth.parameters import Behaviour
 from lockdown_opt.replay.interface import Sampling
 from lockdown_opt.replay.matching import Match
 from lockdown_opt.replay.policies import FixedPlan
-from lockdown_opt.sird.score import evaluate
 from tests.small import EPIDEMICS, VARIATIONS, random_instance
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lockdown_opt as lo
-from lockdown_opt.sird.score import evaluate
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.solvers.auto.model import Model
 from lockdown_opt.solvers.auto.tree import Tree
 from lockdown_opt.solvers.tracker import Options, Tracker

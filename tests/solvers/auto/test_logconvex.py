@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from lockdown_opt import InputError
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.sird.intervals import tighten, widest_bounds
-from lockdown_opt.sird.score import evaluate
 from lockdown_opt.solvers.auto.descent import Descent
 from lockdown_opt.solvers.auto.logconvex import build_envelope
 from lockdown_opt.solvers.auto.model import Model

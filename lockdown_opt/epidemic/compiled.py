@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import cache
 from pathlib import Path
 from time import perf_counter
+from types import FunctionType
 from typing import Any, TypeVar, cast
 from zlib import crc32
 
 import numba
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,32 +25,58 @@ _OPTIONS: dict[str, Any] = {
 _LEAN: dict[str, Any] = {**_OPTIONS, "_nrt": False}
 
 
+_STAMPS: dict[str, int] = {}  # by module
+_uncached: list[str] = []
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that allocates nothing."""
-    return cast(Function, numba.njit(cache=True, nogil=True, **_LEAN)(_stamped(function)))
+    return _compiled(function, _LEAN)
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that creates arrays."""
-    return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(_stamped(function)))
+    return _compiled(function, _OPTIONS)
 
 
 def part(function: Function) -> Function:
     """A piece of a kernel. It gets no entry point from Python, which would take long to compile."""
+    function.__dict__["stamp"] = _stamp(function)
     return cast(Function, register_jitable(**_LEAN)(function))
 
 
-def _stamped(function: Function) -> Function:
-    """Numba renews a cached kernel only when its own file changes, so name it after what it may call too."""
-    folders = {Path(__file__).parent, Path(function.__code__.co_filename).parent}
-    function.__qualname__ += f"_{sum(map(_checksum, folders)):x}"
-    return function
+def has_cache() -> bool:
+    """False if no folder can be written to, so that each process compiles anew."""
+    return not _uncached
 
 
-@cache
-def _checksum(folder: Path) -> int:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return crc32(b"".join(source for source in sources if b"@part" in source or b"@kernel" in source))
+def _compiled(function: Function, options: dict[str, Any]) -> Function:
+    function.__dict__["stamp"] = _stamp(function)
+    function.__qualname__ += f"_{_stamp(function):x}"
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+    except RuntimeError:  # Numba has found no writable folder
+        _uncached.append(function.__name__)
+        return cast(Function, numba.njit(nogil=True, **options)(function))
+
+
+def _stamp(function: Callable[..., Any]) -> int:
+    """A checksum of the function's module, and of the constants, named tuples and kernels that it imports.
+
+    Numba compiles those in, yet renews a cached kernel only when its own file changes.
+    """
+    if function.__module__ not in _STAMPS:
+        used: list[object] = [_OPTIONS]
+        for name, value in function.__globals__.items():
+            if isinstance(value, int | float):
+                used.append((name, value))
+            elif isinstance(value, type) and issubclass(value, tuple):
+                used.append(getattr(value, "_fields", ()))
+            elif isinstance(value, FunctionType | Dispatcher) and hasattr(value, "stamp"):
+                used.append(value.stamp)
+        source = Path(function.__code__.co_filename).read_bytes()
+        _STAMPS[function.__module__] = crc32(repr(used).encode(), crc32(source))
+    return _STAMPS[function.__module__]
 
 
 class _FirstCompilation(event.Listener):

@@ -3,21 +3,21 @@
 import numpy as np
 
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.problem.rules import RuleBook
 
 
-def allowed_combinations(book: RuleBook, cost: Floats, most: int) -> Floats:
+def allowed_combinations(
+    rules: tuple[Floats, Floats], requires: list[tuple[int, int]], effect: Floats, cost: Floats, most: int
+) -> Floats:
     """All of them as (combinations, measures) of 0 and 1, if there are no more than `most`.
 
     Otherwise a knapsack recursion keeps the one with the least `cost` per effect in each of `most`
     narrow bands of effect.
     """
-    rows, limits = book.combination_rows()
-    effect = book.peak_effect
+    rows, limits = rules
     band = max(min(0.5, effect.sum()), 1e-9) / most
     needs = np.eye(len(cost))
     for _ in cost:  # follow chains of requirements to their ends
-        for measure, required in book.requires:
+        for measure, required in requires:
             needs[measure] = np.maximum(needs[measure], needs[required])
     found = np.zeros((1, len(cost)))
     for added in needs:

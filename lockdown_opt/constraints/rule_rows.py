@@ -5,22 +5,19 @@ u_p ≥ y_p − y_(p−1) and u in [0, 1]. A schedule keeps the rules if and onl
 Bounding the starts within a window describes shortest runs more tightly than rows in y alone do.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from lockdown_opt.constraints.decisions import decision_costs
+from lockdown_opt.constraints.rules import FREE, MAX_EFFECT, UNLIMITED, RuleBook
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.errors import InputError, listing
-from lockdown_opt.problem.rules import FREE, MAX_EFFECT, UNLIMITED
 
-if TYPE_CHECKING:
-    from lockdown_opt.problem.instance import Instance
-
+_CEILING = "measures.effect (the effects in force add up to at most 0.5)"
 _EFFECT_SCALE = 1e4  # so that a solver's tolerance does not admit effects that add up to over one half
 
 
@@ -41,110 +38,99 @@ class UnitClass(NamedTuple):
     rules: list[Rule]
 
 
-def unit_classes(instance: Instance, among: Bools | None = None) -> Iterator[UnitClass]:
+def unit_classes(book: RuleBook, among: Bools | None = None) -> Iterator[UnitClass]:
     """The classes of all units, or of those marked in `among`."""
     if among is not None and not among.any():
         return
-    book, rules = instance.rule_book, instance.rules
+    rules = book.statement.rules
     places = [entry.districts for entry in rules.fixed] + [entry.districts for entry in rules.in_force]
     named = np.zeros((book.unit_count, len(places) + 1), bool)
     for column, districts in enumerate(places):
-        named[book.unit_of[instance.positions(districts)], column] = True
+        named[book.unit_of[book.statement.positions(districts)], column] = True
     patterns, class_of = np.unique(named, axis=0, return_inverse=True)
-    combinations = list(_combination_rules(instance))
+    combinations = list(_combination_rules(book))
     for number, pattern in enumerate(patterns):
         units = np.flatnonzero((class_of.ravel() == number) & (True if among is None else among))
         if not len(units):
             continue
         fixed, in_force = (np.flatnonzero(part).tolist() for part in np.split(pattern, [len(rules.fixed)]))
         pasts = {rules.in_force[k].measure: k + 1 for k in in_force}
-        found = [*combinations, *(_fixed_rule(instance, k) for k in fixed)]
-        for column, name in enumerate(instance.measure_names):
-            found += _run_rules(instance, units[0], column, pasts.get(name))
+        found = [*combinations, *(_fixed_rule(book, k) for k in fixed)]
+        for column, name in enumerate(book.statement.measure_names):
+            found += _run_rules(book, units[0], column, pasts.get(name))
         yield UnitClass(units, found)
 
 
-def rule_abiding_schedule(instance: Instance, preference: ArrayLike | None = None) -> Bools:
+def rule_abiding_schedule(book: RuleBook, preference: ArrayLike | None = None) -> Bools:
     """The schedule (units, periods, measures) that keeps all rules at the least Σ preference · y.
 
     `preference` is broadcast to that shape. The default is the cost of the measures.
     """
-    schedule = _forced_on(instance)
+    schedule = _forced_on(book)
     if preference is None:
-        preference = decision_costs(instance)
+        preference = decision_costs(book)
     weights = np.broadcast_to(np.asarray(preference, float), schedule.shape)
-    if _all_off_is_allowed(instance) and (weights >= 0).all():
+    if _all_off_is_allowed(book) and (weights >= 0).all():
         return schedule
-    unsettled = _breaks_rules(instance, schedule) | (weights < 0).any(axis=(1, 2))
+    unsettled = _breaks_rules(book, schedule) | (weights < 0).any(axis=(1, 2))
     largest = np.abs(weights).max(axis=(1, 2), keepdims=True)
     weights = np.round(weights / np.where(largest > 0, largest, 1), 12)
-    for units, rules in unit_classes(instance, unsettled):
+    for units, rules in unit_classes(book, unsettled):
         solved: dict[bytes, Bools | None] = {}
         for unit in units:
             if (key := weights[unit].tobytes()) not in solved:
                 solved[key] = _best_schedule(rules, weights[unit])
             if (best := solved[key]) is None:
-                raise InputError(_conflict(instance, units, rules))
+                raise InputError(_conflict(book, units, rules))
             schedule[unit] = best
     return schedule
 
 
-def decision_costs(instance: Instance) -> Floats:
-    """What each decision costs: (units, periods, measures)."""
-    book = instance.rule_book
-    per_day = np.zeros((book.unit_count, len(instance.measures)))
-    np.add.at(per_day, book.unit_of, instance.measure_cost)
-    return per_day[:, None, :] * instance.period_days[:, None]
-
-
-def rule_conflicts(instance: Instance) -> list[str]:
+def rule_conflicts(book: RuleBook) -> list[str]:
     """Sets of rules that contradict each other, from which no rule can be left out.
 
     Entries that clash outright are named by `RuleBook.contradictions`, and have to be settled first.
     """
-    conflicts = list(_unusable_measures(instance))
-    if conflicts or instance.rule_book.contradictions() or _all_off_is_allowed(instance):
+    conflicts = list(_unusable_measures(book))
+    if conflicts or book.contradictions() or _all_off_is_allowed(book):
         return conflicts
-    indifferent = np.zeros(instance.rule_book.fixed.shape[1:])
-    doubtful = _breaks_rules(instance, _forced_on(instance)) & _breaks_rules(instance, _held(instance))
-    for units, rules in unit_classes(instance, doubtful):
+    indifferent = np.zeros(book.fixed.shape[1:])
+    doubtful = _breaks_rules(book, _forced_on(book)) & _breaks_rules(book, _held(book))
+    for units, rules in unit_classes(book, doubtful):
         if _best_schedule(rules, indifferent) is None:
-            conflicts.append(_conflict(instance, units, rules))
+            conflicts.append(_conflict(book, units, rules))
         if len(conflicts) == 10:
             break
     return conflicts
 
 
-def _all_off_is_allowed(instance: Instance) -> bool:
-    return not (instance.rule_book.was_active.any() or (instance.rule_book.fixed == 1).any())
+def _all_off_is_allowed(book: RuleBook) -> bool:
+    return not (book.was_active.any() or (book.fixed == 1).any())
 
 
-def _forced_on(instance: Instance) -> Bools:
+def _forced_on(book: RuleBook) -> Bools:
     """Decisions that are on in every schedule that keeps the rules. If they suffice, no schedule is cheaper."""
-    book = instance.rule_book
-    days_before = instance.horizon.decision_interval * np.arange(len(instance.period_days))[:, None]
+    days_before = book.statement.horizon.decision_interval * np.arange(len(book.statement.period_days))[:, None]
     owed = book.days_in_state[:, None] + days_before < book.min_on_days
     stuck = book.switches_used >= book.max_switches
     forced = (book.fixed == 1) | (book.was_active[:, None] & (owed | stuck[:, None]))
-    for _ in instance.measures:  # no chain of requirements is longer
+    for _ in book.statement.measures:  # no chain of requirements is longer
         for a, b in book.requires:
             forced[:, :, b] |= forced[:, :, a]
     return forced
 
 
-def _held(instance: Instance) -> Bools:
+def _held(book: RuleBook) -> Bools:
     """The schedule that keeps the state of day 0, and switches only for a fixed decision."""
-    book = instance.rule_book
     schedule, state = np.empty(book.fixed.shape, bool), book.was_active
-    for period in range(len(instance.period_days)):
+    for period in range(len(book.statement.period_days)):
         schedule[:, period] = state = np.where(book.fixed[:, period] == FREE, state, book.fixed[:, period] == 1)
     return schedule
 
 
-def _breaks_rules(instance: Instance, schedule: Bools) -> Bools:
+def _breaks_rules(book: RuleBook, schedule: Bools) -> Bools:
     """(units,). Checking all units at once costs less than building the rows of a few."""
-    book = instance.rule_book
-    active = schedule[book.unit_of][:, instance.period_of_day].transpose(1, 0, 2)
+    active = schedule[book.unit_of][:, book.statement.period_of_day].transpose(1, 0, 2)
     return np.any([broken.any(axis=0) for _, _, broken in book.checks(active)], axis=0)[book.leader]
 
 
@@ -156,40 +142,42 @@ def _on_decisions(matrix: sparse.sparray) -> sparse.csr_array:
     return rows
 
 
-def _combination_rules(instance: Instance) -> Iterator[Rule]:
-    book, names = instance.rule_book, instance.measure_names
-    headings = [("effect_ceiling", "all", "measures.effect (the effects in force add up to at most 0.5)")]
-    for family, pairs in (("requires", book.requires), ("excludes", book.excludes)):
-        for a, b in pairs:
-            demand = f"{names[a]} {family} {names[b]}"
-            headings.append((family, demand, f"measures[{a + 1}].{family} ({demand})"))
-    periods = len(instance.period_days)
+def _combination_rules(book: RuleBook) -> Iterator[Rule]:
+    periods = len(book.statement.period_days)
     # A pair that is listed twice gives one rule.
-    for heading, (row, limit) in dict(zip(headings, zip(*book.combination_rows(), strict=True), strict=True)).items():
-        if row.clip(min=0).sum() > limit:
-            scale = _EFFECT_SCALE if heading[0] == "effect_ceiling" else 1.0
-            matrix = sparse.kron(sparse.eye_array(periods), scale * row[None])
-            yield Rule(*heading, _on_decisions(matrix), np.full(periods, scale * limit))
+    distinct = {(rule.key, rule.weights.tobytes()): rule for rule in book.combination_rules}
+    for number, rule in enumerate(distinct.values(), 1):
+        if rule.weights.clip(min=0).sum() <= rule.limit:
+            continue
+        family = rule.key.rpartition(".")[2]
+        if family == "effect":
+            heading = ("effect_ceiling", "all" if len(book.peak_effects) == 1 else str(number), _CEILING)
+        else:
+            demand = rule.complaint.replace("is on without", family).replace("is on with", family)
+            heading = (family, demand, f"{rule.key} ({demand})")
+        scale = _EFFECT_SCALE if family == "effect" else 1.0
+        matrix = sparse.kron(sparse.eye_array(periods), scale * rule.weights[None])
+        yield Rule(*heading, _on_decisions(matrix), np.full(periods, scale * rule.limit))
 
 
-def _fixed_rule(instance: Instance, position: int) -> Rule:
-    entry, kinds = instance.rules.fixed[position], len(instance.measures)
-    periods = np.unique(instance.period_of_day[entry.first_day - 1 : entry.last_day])
-    cells = periods * kinds + instance.measure_names.index(entry.measure)
-    rows = sparse.eye_array(len(instance.period_days) * kinds, format="csr")[cells]
-    last = min(entry.last_day or UNLIMITED, instance.horizon.planned_days)
+def _fixed_rule(book: RuleBook, position: int) -> Rule:
+    entry, kinds = book.statement.rules.fixed[position], len(book.statement.measures)
+    periods = np.unique(book.statement.period_of_day[entry.first_day - 1 : entry.last_day])
+    cells = periods * kinds + book.statement.measure_names.index(entry.measure)
+    rows = sparse.eye_array(len(book.statement.period_days) * kinds, format="csr")[cells]
+    last = min(entry.last_day or UNLIMITED, book.statement.horizon.planned_days)
     days = f"day {last}" if last == entry.first_day else f"days {entry.first_day} to {last}"
-    if len(periods) * instance.horizon.decision_interval > last - entry.first_day + 1:
+    if len(periods) * book.statement.horizon.decision_interval > last - entry.first_day + 1:
         days += ", and so for whole decision intervals"
     statement = f"rules.fixed[{position + 1}] ({entry.measure} is {'on' if entry.active else 'off'} on {days})"
     matrix = _on_decisions(-rows if entry.active else rows)
     return Rule("fixed", str(position + 1), statement, matrix, np.full(len(periods), -1.0 if entry.active else 0.0))
 
 
-def _run_rules(instance: Instance, unit: int, column: int, past: int | None) -> list[Rule]:
+def _run_rules(book: RuleBook, unit: int, column: int, past: int | None) -> list[Rule]:
     """The rules on one measure's runs. `past` is the number of its entry in rules.in_force."""
-    book, name, lengths = instance.rule_book, instance.measure_names[column], instance.period_days
-    periods, kinds, interval = len(lengths), len(instance.measures), instance.horizon.decision_interval
+    name, lengths = book.statement.measure_names[column], book.statement.period_days
+    periods, kinds, interval = len(lengths), len(book.statement.measures), book.statement.horizon.decision_interval
     columns = sparse.eye_array(2 * periods * kinds, format="csr")[column::kinds]
     on, starts = columns[:periods], columns[periods:]
     # y_p − y_(p−1) is `change` less `before`, which holds the state on day 0.
@@ -259,24 +247,23 @@ def _best_schedule(rules: Sequence[Rule], weights: Floats) -> Bools | None:
     return None
 
 
-def _conflict(instance: Instance, units: Ints, rules: list[Rule]) -> str:
+def _conflict(book: RuleBook, units: Ints, rules: list[Rule]) -> str:
     """Leave out each rule in turn, for good if the others still contradict each other."""
-    book = instance.rule_book
     for statement in dict.fromkeys(rule.statement for rule in rules if rule.statement):
         others = [rule for rule in rules if rule.statement != statement]
         if _best_schedule(others, np.zeros(book.fixed.shape[1:])) is None:
             rules = others
     members = np.flatnonzero(np.isin(book.unit_of, units))
-    place = listing(instance.ids[member] for member in members)
+    place = listing(book.statement.ids[member] for member in members)
     if len(members) > len(units):
         place += ", where groups act together (rules.groups, rules.group_by)"
     statements = dict.fromkeys(rule.statement for rule in rules if rule.statement)
     return f"{' and '.join(statements)} contradict each other for {place}; relax or remove one of them"
 
 
-def _unusable_measures(instance: Instance) -> Iterator[str]:
+def _unusable_measures(book: RuleBook) -> Iterator[str]:
     """Measures that can never be in force, because of what they require."""
-    book, names = instance.rule_book, instance.measure_names
+    names = book.statement.measure_names
     reported = set()
     for first, name in enumerate(names):
         # The keys that lead from this measure to each one that it needs.
@@ -291,9 +278,9 @@ def _unusable_measures(instance: Instance) -> Iterator[str]:
             for a, b in book.excludes
             if a in chains and b in chains
         ]
-        if sum(instance.measures[needed].effect for needed in chains) > MAX_EFFECT:
+        if book.statement.ages.effect[list(chains)].sum(axis=0).max() > MAX_EFFECT:
             links = [link for chain in chains.values() for link in chain]
-            causes.append((links, "measures.effect (the effects in force add up to at most 0.5)"))
+            causes.append((links, _CEILING))
         for links, cause in causes[:1]:
             if cause not in reported:
                 reported.add(cause)

@@ -6,13 +6,16 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.constraints.decisions import decision_vector
+from lockdown_opt.constraints.limits import TOLERANCE
+from lockdown_opt.constraints.violation import Violation
+from lockdown_opt.epidemic.engine import EXPOSED, INFECTED, SUSCEPTIBLE
+from lockdown_opt.epidemic.step import simulate_path
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.limits import TOLERANCE
 from lockdown_opt.problem.plan import Plan
-from lockdown_opt.problem.result import Outcome, Result, Violation
-from lockdown_opt.sird.dynamics import Path, blank_path, dynamics_of, forward
+from lockdown_opt.problem.result import Outcome, Result
 
 
 def simulate(instance: Instance, plan: Plan | pd.DataFrame | str) -> Result:
@@ -43,7 +46,7 @@ def as_plan(instance: Instance, plan: Plan | pd.DataFrame | str) -> Plan:
 
 
 def openness(instance: Instance, active: np.ndarray, shares: Floats) -> Floats:
-    """h as (scenarios, T2, districts), from y as (T1, districts, measures) and z. y may be fractional."""
+    """TEMPORARY. h as (scenarios, T2, districts), from y as (T1, districts, measures) and z. y may be fractional."""
     course, planned = instance.course, len(active)
     reduction = np.empty((*course.transmission.shape, len(instance.ids)))
     reduction[:, :planned] = (active @ course.effect[:, :planned, :, None])[..., 0]
@@ -53,37 +56,27 @@ def openness(instance: Instance, active: np.ndarray, shares: Floats) -> Floats:
 
 def evaluate(instance: Instance, plan: Plan) -> Outcome:
     """Simulate a plan that is in the instance's order. Every reported cost comes from here."""
-    dynamics = dynamics_of(instance)
-    path = blank_path(dynamics)
-    forward(dynamics, openness(instance, plan.active, plan.shares), path, 0)
-    tail_days = instance.horizon.total_days - instance.horizon.planned_days
+    engine = instance.engine
+    book = instance.rule_book
+    states = simulate_path(engine, plan.intensity(instance.horizon.total_days)).states
     planned_cost = float((plan.active.sum(axis=0) * instance.measure_cost).sum())
-    tail_cost = float(tail_days * instance.measure_cost.sum(axis=0) @ plan.shares)
+    tail_cost = float(instance.tail_days * instance.measure_cost.sum(axis=0) @ plan.shares)
     violations = (
-        *_broken_limits(instance, path),
-        *_broken_budget(instance, planned_cost + tail_cost),
-        *_negative_states(instance, path),
-        *instance.rule_book.violations(plan),
+        *_broken_limits(instance, states),
+        *instance.decision_rows.violations(decision_vector(book, plan.active, plan.shares)),
+        *_negative_states(instance, states),
+        *book.violations(plan),
     )
-    infection_costs = (path.infected * instance.infection_cost).sum(axis=(1, 2))
-    return Outcome(
-        instance,
-        plan,
-        path.susceptible,
-        path.infected,
-        path.new,
-        planned_cost,
-        tail_cost,
-        infection_costs,
-        violations,
-    )
+    ill = np.tensordot(states[:, 1:, INFECTED].sum(axis=1), engine.daily_cost)
+    left = np.tensordot(states[:, -1, EXPOSED] + states[:, -1, INFECTED], engine.final_cost)
+    return Outcome(instance, plan, states, planned_cost, tail_cost, ill + left, violations)
 
 
-def _broken_limits(instance: Instance, path: Path) -> Iterator[Violation]:
+def _broken_limits(instance: Instance, states: Floats) -> Iterator[Violation]:
     rows = instance.limit_rows
     if not len(rows):
         return
-    values = rows.values_by_scenario(path.infected, path.new)
+    values = rows.left_sides(states)
     highest = values.max(axis=0)
     broken = np.flatnonzero(highest > rows.limit * (1 + TOLERANCE))
     broken = broken[np.argsort(-highest[broken], kind="stable")]
@@ -95,17 +88,11 @@ def _broken_limits(instance: Instance, path: Path) -> Iterator[Violation]:
         yield Violation(series.key, text, day, series.place, value, series.limit, scenario)
 
 
-def _broken_budget(instance: Instance, spent: float) -> Iterator[Violation]:
-    budget = instance.limits.budget
-    if budget is not None and spent > budget * (1 + TOLERANCE):
-        text = f"limits.budget: the measures cost {spent:,.0f}; the limit is {budget:,.0f}"
-        yield Violation("limits.budget", text, value=spent, limit=budget)
-
-
-def _negative_states(instance: Instance, path: Path) -> Iterator[Violation]:
+def _negative_states(instance: Instance, states: Floats) -> Iterator[Violation]:
     """Constraint (14). Validation has checked it without measures, but a delayed wave can be steeper."""
-    if path.susceptible.min() < 0:
-        _, day, district = np.argwhere(path.susceptible < 0)[0]
+    susceptible = states[:, :, SUSCEPTIBLE]
+    if susceptible.min() < 0:
+        _, day, _, district = np.argwhere(susceptible < 0)[0]
         place = instance.ids[district]
         text = f"contacts: the force of infection in {place} exceeds 1 on day {day}, so S turns negative"
         yield Violation("contacts", text, int(day), place)

@@ -4,30 +4,24 @@ Without it, a best plan spends early and lets infections rise up to the last day
 day's infected prevents this, because they depend on the sum of the measures and not on their order.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.growth import spectral_radius
-from lockdown_opt.problem.plan import Plan
-
-if TYPE_CHECKING:
-    from lockdown_opt.problem.instance import Instance
+from lockdown_opt.problem.statement import Statement
 
 _PRECISION = 1e-7  # of a share; far below what any estimate of an effect can tell
 
 
-def lasting_growth(instance: Instance) -> Callable[[Floats], float]:
+def lasting_growth(instance: Statement) -> Callable[[Floats], float]:
     """The daily growth of infections on the last day, as a function of the tail shares z.
 
     It is that of the nominal parameters, with no immunity from infections after day 0.
     """
-    course = instance.replace(scenarios=None, rules=None).course
+    course = instance.nominal_course
     susceptible = course.susceptible[0] * np.prod(1 - course.immunised[:-1], axis=0)
     rates = sparse.diags_array(course.transmission[0, -1] * susceptible) @ instance.contact_matrix
 
@@ -39,7 +33,7 @@ def lasting_growth(instance: Instance) -> Callable[[Floats], float]:
     return growth
 
 
-def holding_rows(instance: Instance) -> tuple[Floats, Floats]:
+def holding_rows(instance: Statement, strongest: Floats) -> tuple[Floats, Floats]:
     """(A, b) with A z ≤ b for the tail shares z under which `lasting_growth` is at most 0.
 
     If no shares are enough, the row asks for as much effect as the strongest set of measures has.
@@ -47,11 +41,8 @@ def holding_rows(instance: Instance) -> tuple[Floats, Floats]:
     from scipy.optimize import brentq
 
     no_rows = np.zeros((0, len(instance.measures))), np.zeros(0)
-    if not instance.rules.hold_tail or instance.horizon.planned_days == instance.horizon.total_days:
-        return no_rows
     growth = lasting_growth(instance)
-    strongest = Plan.all(instance).shares
-    effect = instance.replace(scenarios=None, rules=None).course.effect[0, -1]
+    effect = instance.nominal_course.effect[0, -1]
     if effect @ strongest == 0 or growth(0 * strongest) <= 0:
         return no_rows
     needed = 1.0

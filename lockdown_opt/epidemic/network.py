@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from lockdown_opt.epidemic.compiled import kernel
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.sird.compiled import kernel
 
 # The share of non-zero entries above which the dense product is the faster one (benchmarks/kernels.py).
 DENSE_ABOVE = 0.25
