@@ -45,7 +45,9 @@ LIMITS = (
     "end_cost",
 )
 VARIATIONS = ("season", "wearing_effects", "adherence", "vaccination", "scenarios", "cost_table")
-FEATURES = EPIDEMICS + RULES + LIMITS + VARIATIONS
+STRUCTURES = ("ages", "latent", "onset_one", "closed_setting", "empty_group", "imported", "per_death", "stay")
+FEATURES = EPIDEMICS + RULES + LIMITS + VARIATIONS + (*STRUCTURES, "quota")
+PAPER_FEATURES = EPIDEMICS + RULES + LIMITS + VARIATIONS
 
 
 def random_instance(seed, *features):
@@ -99,6 +101,7 @@ def _draw(rng, features):
         "incidence",
         "total_deaths",
         "cover_tail",
+        "stay",
     }
     parts = {
         "disease": {
@@ -116,7 +119,41 @@ def _draw(rng, features):
     population = rng.integers(1_000, 9_000, size)
     districts = pd.DataFrame({"id": ids, "population": population, "infected": infected, "susceptible": susceptible})
     contacts = pd.DataFrame(product(ids, ids), columns=["district", "source"]).assign(rate=rates.ravel())
+    if features & {"latent", "onset_one"}:
+        parts["disease"]["onset_rate"] = 1.0 if "onset_one" in features else rng.uniform(0.2, 0.8)
+        districts["exposed"] = np.minimum(infected * rng.random(size), 1 - susceptible - infected)
+    if "per_death" in features:
+        parts["costs"]["per_death"] = 200 * parts["costs"]["infected_per_day"]
+    if features & {"ages", "closed_setting", "empty_group"}:
+        parts |= _ages(rng, features, districts, measures)
+        districts = districts[["id"]]
     return Instance(districts, contacts, **parts)
+
+
+def _ages(rng, features, districts, measures):
+    """Two groups that meet at home, where they stay, and at work, to which they travel."""
+    groups, places = ["0-39", "40+"], ["home", "work"]
+    people = districts.rename(columns={"id": "district"}).merge(pd.DataFrame({"age_group": groups}), how="cross")
+    people["population"] = (people["population"] * rng.uniform(0.2, 0.8, len(people))).round()
+    people["infected"] *= rng.uniform(0.2, 1, len(people))
+    if "empty_group" in features:
+        people.loc[1, ["population", "infected"]] = 0
+    contacts = pd.DataFrame(product(places, groups, groups), columns=["setting", "age_group", "source_age_group"])
+    contacts["weight"] = rng.uniform(0.1, 0.45, len(contacts)) * (rng.random(len(contacts)) < 0.9)
+    for measure in measures[1:]:
+        measure["effect"] = {place: measure["effect"] * rng.choice([0.3, 1]) for place in places}
+    if len(measures) > 1 and rng.random() < 0.6:
+        measures[-1]["age_groups"] = groups[1:]
+    if "closed_setting" in features:
+        for measure in measures:
+            measure["effect"] = {"home": 0.3 / len(measures), "work": 0.5 / len(measures)}
+            measure.pop("age_groups", None)
+    return {
+        "ages": {"local_settings": ["home"]},
+        "age_groups": pd.DataFrame({"age_group": groups, "fatality": [0.002, None], "bed_share": [0.02, 0.2]}),
+        "age_population": people,
+        "age_contacts": contacts,
+    }
 
 
 def _rules(rng, features, ids, measures, planned, interval):
@@ -149,6 +186,8 @@ def _rules(rng, features, ids, measures, planned, interval):
     if "in_force" in features:
         past = {"active": rng.random() < 0.6, "days": 1, "switches_used": 1, "days_used": 1}
         rules["in_force"] = [{"measure": name, "districts": ids[-1:], **past}]
+    if "quota" in features:
+        rules["quotas"] = [{"measure": name, "share": rng.uniform(0.2, 0.9)}]
     return rules
 
 
@@ -166,6 +205,8 @@ def _variations(rng, features, ids, names, total):
         parts["adherence"] = table("district", ids, "factor", 0.4, 1)
     if "vaccination" in features:
         parts["vaccinations"] = table("district", ids, "people", 0, 150)
+    if "imported" in features:
+        parts["imported"] = table("district", ids, "people", 0, 20)
     if "cost_table" in features:
         parts["measure_costs"] = pd.DataFrame({"district": ids, "measure": "m0", "cost_per_day": rng.uniform(0, 9e3)})
     if "scenarios" in features:
@@ -186,14 +227,13 @@ def _with_limits(instance, rng, features):
         strict, loose = (float(np.max(quantity(end))) for end in ends)
         return strict + rng.uniform(0.05, 0.7) * max(0, loose - strict)
 
-    deaths = people * instance.disease.fatality * instance.disease.recovery_rate
     limits = {"cover_tail": "cover_tail" in features, "capacity": []}
     if features & {"cap", "cover_tail"}:
-        limits["deaths_per_day"] = between(lambda end: end.infected[:, :last] @ deaths)
+        limits["deaths_per_day"] = between(lambda end: end.dying[:, :last].sum(axis=(2, 3)))
     if "total_deaths" in features:
-        limits["total_deaths"] = between(lambda end: (end.infected @ deaths).sum(axis=1))
+        limits["total_deaths"] = between(lambda end: end.dying.sum(axis=(1, 2, 3)))
     if "end_prevalence" in features:
-        limits["end_prevalence"] = between(lambda end: end.infected[:, -1] @ people / people.sum())
+        limits["end_prevalence"] = between(lambda end: (end.exposed + end.infected)[:, -1] @ people / people.sum())
     if "capacity" in features:
         beds = between(lambda end: 0.1 * 1e5 * end.infected[:, 1 : last + 1])
         limits["capacity"].append({"share": 0.1, "beds_per_100k": beds})
@@ -201,6 +241,11 @@ def _with_limits(instance, rng, features):
         beds = between(lambda end: 0.02 * end.infected[:, 1 : last + 1, :2] @ people[:2])
         pool = {"name": "ICU", "share": 0.02, "beds": beds, "districts": instance.ids[:2], "pooled": True}
         limits["capacity"].append(pool)
+    if "stay" in features:
+        ward = {"share": "bed_share" if instance.has_ages else 0.1, "stay_days": rng.uniform(1, 6), "pooled": True}
+        unlimited = instance.replace(limits={"capacity": [{**ward, "beds": 0}]}).limit_rows
+        ward["beds"] = between(lambda end: unlimited.daily_values(end.states)[:, 1 : last + 1])
+        limits["capacity"].append(ward)
     if "incidence" in features:
         limits["incidence"] = between(lambda end: 1e5 * _weekly(end.new)[:, : last + 1])
     if "budget" in features:
@@ -212,43 +257,65 @@ def _weekly(new):
     return np.stack([new[:, max(0, day - 6) : day + 1].sum(axis=1) for day in range(new.shape[1])], axis=1)
 
 
-def enumerate_optimum(instance):
+def plain_states(instance, scenario, measures_on):
+    """Each day's S, E, I and X as (..., 4, groups, districts), by the manual's equations and without the engine.
+
+    `measures_on(step)` is (..., districts, measures).
+    """
+    ages, course, disease = instance.ages, instance.course, instance.disease
+    rates = instance.contact_matrix.toarray()
+    susceptible, exposed, infected = course.start[scenario]
+    yield np.array([susceptible, exposed, infected, 0 * infected])
+    for t in range(instance.horizon.total_days):
+        applied = measures_on(t) * course.strength[scenario, t] * course.adherence[t][:, None]
+        force = 0
+        for setting, weights in enumerate(ages.contacts):
+            h = 0.5 - (applied @ ages.effect[:, setting]).swapaxes(-1, -2)
+            spread = np.diag(rates.sum(axis=1)) if ages.local[setting] else rates.T
+            force = force + h * (weights @ infected @ spread) + weights @ (h * infected) @ spread
+        new = susceptible * (course.transmission[scenario, t] * force + course.imported[t])
+        onset = new if disease.onset_rate is None else disease.onset_rate * exposed
+        exposed, infected = exposed + (new - onset), (1 - disease.recovery_rate) * infected + onset
+        susceptible = (1 - course.protected[t]) * (susceptible - new)
+        yield np.stack(np.broadcast_arrays(susceptible, exposed, infected, new), axis=-3)
+
+
+def enumerate_optimum(instance, rows=None):
     """The cheapest feasible plan among all schedules and a grid of tails, as an Outcome, or None.
 
     The grid makes its cost an upper bound on the optimum, and exact when there is no tail. Costs
-    come from this file's own simulation; candidates are then checked in order of cost.
+    come from this file's own simulation; candidates are then checked in order of cost. `rows` is
+    (A, b) for further constraints A (y, z) ≤ b, with y by unit, period and measure.
     """
-    course, horizon, book = instance.course, instance.horizon, instance.rule_book
+    ages, costs, horizon, book = instance.ages, instance.costs, instance.horizon, instance.rule_book
     shape = (book.unit_count, len(instance.period_days), len(instance.measures))
     decisions = np.array(list(product((0.0, 1.0), repeat=int(np.prod(shape))))).reshape(-1, *shape)
     active = decisions[:, book.unit_of][:, :, instance.period_of_day]  # (plans, districts, days, measures)
-    steps = {1: 21, 2: 6}.get(shape[2], 3) if horizon.total_days > horizon.planned_days else 1
+    steps = {1: 21, 2: 6}.get(shape[2], 3) if instance.tail_days else 1
     tails = np.array(list(product(np.linspace(0, 1, steps), repeat=shape[2])))
-    rows, limits = book.combination_rows()
-    tails = tails[(tails @ rows.T <= limits).all(axis=1)]
+    on_tail, limits = book.tail_rows()
+    tails = tails[(tails @ on_tail.T <= limits).all(axis=1)]
 
-    tail_cost = (horizon.total_days - horizon.planned_days) * tails @ instance.measure_cost.sum(axis=0)
-    spent = np.einsum("pidl,il->p", active, instance.measure_cost)[:, None] + tail_cost
-    cost, broken = spent.copy(), np.zeros(spent.shape, bool)
-    if instance.limits.budget is not None:
-        broken |= spent > instance.limits.budget * (1 + 1e-9)
-    contacts, limit_rows, size = instance.contact_matrix.toarray(), instance.limit_rows, len(instance.ids)
-    on_infected, on_new = limit_rows.on_infected.toarray(), limit_rows.on_new.toarray()
-    for s, probability in enumerate(course.probability):
-        susceptible, infected = course.susceptible[s], course.infected[s]
-        values = limit_rows.offset + on_infected[:, :size] @ infected
-        for t in range(horizon.total_days):
-            if t < horizon.planned_days:
-                reduction = (active[:, :, t] @ course.effect[s, t])[:, None]
-            else:
-                reduction = (tails @ course.effect[s, t])[None, :, None]
-            h = 0.5 - course.adherence[t] * reduction
-            new = course.transmission[s, t] * susceptible * (h * (infected @ contacts.T) + (h * infected) @ contacts.T)
-            infected = (1 - instance.disease.recovery_rate) * infected + new
-            susceptible = (1 - course.immunised[t]) * (susceptible - new)
-            cost += probability * infected @ instance.infection_cost[t + 1]
-            today = slice((t + 1) * size, (t + 2) * size)
-            values = values + infected @ on_infected[:, today].T + new @ on_new[:, today].T
+    tail_cost = instance.tail_days * tails @ instance.measure_cost.sum(axis=0)
+    cost = np.einsum("pidl,il->p", active, instance.measure_cost)[:, None] + tail_cost
+    broken = np.zeros(cost.shape, bool)
+    own = (instance.decision_rows.matrix.toarray(), instance.decision_rows.limit)
+    for matrix, limits in [own, rows] if rows else [own]:
+        on_days = decisions.reshape(len(decisions), -1) @ matrix[:, : -shape[2]].T
+        broken |= (on_days[:, None] + tails @ matrix[:, -shape[2] :].T > limits + 1e-11 * (1 + abs(limits))).any(axis=2)
+
+    def measures_on(step):
+        return active[:, None, :, step] if step < horizon.planned_days else tails[None, :, None]
+
+    per_day = (ages.infected_per_day + costs.per_death * instance.disease.recovery_rate * ages.fatality)[:, None]
+    limit_rows = instance.limit_rows
+    by_day = np.split(limit_rows.matrix.toarray(), horizon.total_days + 1, axis=1)
+    for s, probability in enumerate(instance.course.probability):
+        values = limit_rows.filters.offset[s, limit_rows.day, limit_rows.series_of_row]
+        for day, states in enumerate(plain_states(instance, s, measures_on)):
+            cost += probability * (day > 0) * np.tensordot(states[..., 2, :, :], per_day * ages.people)
+            values = values + states.reshape(*states.shape[:-3], -1) @ by_day[day].T
+        cost += probability * costs.infected_at_end * np.tensordot(states[..., 1:3, :, :].sum(axis=-3), ages.people)
         broken |= (values > limit_rows.limit * (1 + 1e-9)).any(axis=-1)
 
     cost[broken] = np.inf

@@ -4,8 +4,9 @@ The columns are y by unit, period and measure, and then the tail shares z. Every
 rows, whose coefficients may have either sign, so a new linear rule needs only a function here.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Demand(NamedTuple):
     """What one row stands for."""
 
     key: str  # in instance.toml, or the name of a user's constraint
-    wording: str = ""  # a template with {value} and {limit}; empty for a run rule, which `RuleBook` checks
+    wording: Callable[..., str] | None = None  # of `value` and `limit`; None for a run rule, which `RuleBook` checks
     day: int | None = None
 
 
@@ -66,7 +67,7 @@ class DecisionRows:
             if demand.wording and demand.key not in found:
                 value = float(values[row])
                 limit = float(self.limit[row])
-                text = f"{demand.key}: {demand.wording.format(value=value, limit=limit)}"
+                text = f"{demand.key}: {demand.wording(value=value, limit=limit)}"
                 found[demand.key] = Violation(demand.key, text, demand.day, value=value, limit=limit)
         return list(found.values())
 
@@ -111,7 +112,7 @@ def _rows(book: RuleBook, columns: Ints, weights: Floats) -> sparse.csr_array:
 
 def _budget(book: RuleBook) -> Iterator[DecisionRows]:
     if (budget := book.statement.limits.budget) is not None:
-        demand = Demand("limits.budget", "the measures cost {value:,.0f}; the limit is {limit:,.0f}")
+        demand = Demand("limits.budget", "the measures cost {value:,.0f}; the limit is {limit:,.0f}".format)
         yield DecisionRows(sparse.csr_array(decision_prices(book)[None]), np.array([budget]), (demand,))
 
 
@@ -123,8 +124,8 @@ def _max_days(book: RuleBook) -> Iterator[DecisionRows]:
     most = left[units, measures]
     without_last = np.minimum(most // lengths[0], len(lengths) - 1) * lengths[0]
     with_last = np.where(most >= lengths[-1], (most - lengths[-1]) // lengths[0] * lengths[0] + lengths[-1], 0)
-    demands = tuple(Demand(book.key("max_days", measure)) for measure in measures)
-    matrix = _rows(book, _columns(book)[units, :, measures], lengths)
+    demands = tuple(Demand(book.key("max_days", measure)) for measure in measures.tolist())
+    matrix = _rows(book, _columns(book)[units, :, measures], lengths.astype(float))
     yield DecisionRows(matrix, np.maximum(without_last, with_last).astype(float), demands)
 
 
@@ -137,12 +138,10 @@ def _quotas(book: RuleBook) -> Iterator[DecisionRows]:
         counted = statement.district_column(quota.weight) if quota.weight else statement.population
         shares = np.bincount(book.unit_of[chosen], counted[chosen], book.unit_count) / counted[chosen].sum()
         matrix = _rows(book, _columns(book)[:, :, statement.measure_names.index(quota.measure)].T, shares)
-        subject = f"{quota.measure} covers {{}} of the {quota.weight or 'people'}"
-        before, after = (part.replace("{", "{{").replace("}", "}}") for part in subject.rsplit("{}", 1))
+        wording = "{measure} covers {value:.2%} of the {counted} on day {day}; the limit is {limit:.2%}"
+        names = {"measure": quota.measure, "counted": quota.weight or "people"}
         demands = tuple(
-            Demand(
-                f"rules.quotas[{number}]", f"{before}{{value:.2%}}{after} on day {day}; the limit is {{limit:.2%}}", day
-            )
+            Demand(f"rules.quotas[{number}]", partial(wording.format, day=day, **names), day)
             for day in first_days.tolist()
         )
         yield DecisionRows(matrix, np.full(len(first_days), quota.share), demands)

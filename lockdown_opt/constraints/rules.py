@@ -121,11 +121,15 @@ class RuleBook:
         for number, quota in enumerate(self.statement.rules.quotas, 1):
             complaint = f"the share of {quota.measure} is above {quota.share:.2%}"
             rules.append(SetRule(f"rules.quotas[{number}]", complaint, 1.0 * (names == quota.measure), quota.share))
-        if self.statement.rules.hold_tail:
-            complaint = "the tail's measures are too weak to hold the epidemic"
-            rows = zip(*holding_rows(self.statement, 1.0 * self.strongest), strict=True)
-            rules += [SetRule("rules.hold_tail", complaint, row, limit) for row, limit in rows]
+        complaint = "the tail's measures are too weak to hold the epidemic"
+        rules += [SetRule("rules.hold_tail", complaint, *row) for row in zip(*self.holding_rows, strict=True)]
         return rules
+
+    @cached_property
+    def holding_rows(self) -> tuple[Floats, Floats]:
+        if not (self.statement.rules.hold_tail and self.statement.tail_days):
+            return np.zeros((0, len(self.peak_effect))), np.zeros(0)
+        return holding_rows(self.statement, self.strongest.astype(float))
 
     def combinations(self, cost: Floats, most: int) -> Floats:
         """The sets of measures that may be in force together; see `allowed_combinations`."""

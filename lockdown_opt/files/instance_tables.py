@@ -117,7 +117,9 @@ def _typed(table: pd.DataFrame, kind: str, values: Values) -> pd.DataFrame:
         table = with_day_numbers(table, start if isinstance(start, date) else None)
     typed = with_numbers(table, list(layout.numbers))
     if kind == "age_groups":
-        return with_numbers(typed, _named_columns(values, kind)).drop(columns="", errors="ignore")
+        further = table.columns.difference([*layout.keys, *layout.numbers])
+        numeric = [column for column in further if table[column].str.fullmatch(r"[\d.,eE+-]+").all()]
+        return with_numbers(typed, list({*numeric, *_named_columns(values, kind)})).drop(columns="", errors="ignore")
     if kind != "districts":
         return typed[[column for column in typed if column in (*layout.keys, *layout.numbers)] or list(typed)]
     return _with_extra_columns(table, typed, values)

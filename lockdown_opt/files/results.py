@@ -27,7 +27,7 @@ from lockdown_opt.problem.tables import LAYOUTS
 FORMAT = 1
 SUMMARY = "summary.json"
 SCHEDULE = "schedule.csv"
-PLAN_FILES = (SCHEDULE, "trajectory.csv", "totals.csv")
+PLAN_FILES = (SCHEDULE, "trajectory.csv", "totals.csv", "trajectory_by_age.csv")
 _INSTANCE_TABLES = tuple(f"{IN_RESULT}/{kind}.csv" for kind in LAYOUTS)
 # What other commands add to a result about its plan.
 _DERIVED = (
@@ -75,7 +75,8 @@ def save_result(result: Result, folder: Path, geometry: bytes | None = None) -> 
         files[f"{IN_RESULT}/{GEOMETRY}"] = geometry
     if outcome := result.outcome:
         tables = (outcome.plan.schedule, outcome.trajectory, outcome.totals)
-        files |= {name: atomic.csv_text(table) for name, table in zip(PLAN_FILES, tables, strict=True)}
+        by_age = [outcome.trajectory_by_age] if result.instance.has_ages else []
+        files |= {name: atomic.csv_text(table) for name, table in zip(PLAN_FILES, (*tables, *by_age), strict=False)}
     files[SUMMARY] = atomic.json_text(summarise(result))
     stale = _stale_files(folder, files) if _holds_result(folder) else []
     atomic.write_files({folder / name: content for name, content in files.items()}, remove=stale)

@@ -45,7 +45,7 @@ def rounded_plan(instance: Instance, values: Floats) -> Plan:
         shares[a] = min(shares[a], shares[b])
     rows, limits = book.combination_rows()
     shares /= max(1.0, (rows[limits > 0] @ shares / limits[limits > 0]).max())
-    for row, limit in zip(*instance.holding_rows, strict=True):
+    for row, limit in zip(*instance.rule_book.holding_rows, strict=True):
         if row @ shares > limit:
             towards = Plan.all(instance).shares - shares
             shares = np.clip(shares + towards * (limit - row @ shares) / (row @ towards), 0, 1)

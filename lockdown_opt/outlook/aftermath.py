@@ -63,7 +63,7 @@ def early_lifting(outcome: Outcome) -> EarlyLifting | None:
 
 def _missing_keys(instance: Instance, ended: Instance) -> dict[str, str]:
     missing = {}
-    if len(ended.holding_rows[1]) and not instance.rules.hold_tail:
+    if len(ended.rule_book.holding_rows[1]) and not instance.rules.hold_tail:
         missing["rules.hold_tail"] = "true"
     if instance.costs.infected_at_end < ended.costs.infected_at_end:
         missing["costs.infected_at_end"] = f"{ended.costs.infected_at_end:_.12g}"

@@ -53,7 +53,7 @@ def cheapest_holding_shares(instance: Instance) -> Floats:
     """The tail of a schedule that states none: no measures, or as few as `rules.hold_tail` allows."""
     from scipy.optimize import linprog
 
-    if not len(instance.holding_rows[1]):
+    if not len(instance.rule_book.holding_rows[1]):
         return np.zeros(len(instance.measures))
     rows, limits = instance.rule_book.tail_rows()
     cost = instance.measure_cost.sum(axis=0) / instance.population.sum()

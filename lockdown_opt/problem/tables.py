@@ -181,7 +181,7 @@ def _complete_shares(check: TableCheck) -> None:
         frame["exposed"] = frame["exposed"].fillna(0.0)
         carriers = ["exposed", "infected"]
     rest = 1 - frame[carriers].sum(axis=1, skipna=False)
-    given = frame["susceptible"] if "susceptible" in frame else rest
+    given = frame.get("susceptible", rest)
     frame["susceptible"] = given.fillna(rest).clip(lower=0) if len(carriers) > 1 else given.fillna(rest)
     check.flag(
         frame["susceptible"] > rest + ROUNDING,

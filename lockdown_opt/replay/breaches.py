@@ -42,7 +42,7 @@ def limit_values(instance: Instance, run: Replay) -> Floats:
     rows, new = instance.limit_rows, run.new / instance.population
     on_deaths = np.array([series.key in _ON_DEATHS for series in rows.series], bool)[rows.series_of_row]
     values = rows.values(run.infected / instance.population, new)
-    if on_deaths.any() and instance.disease.fatality > 0:
+    if on_deaths.any() and instance.fatality > 0:
         values[on_deaths] = rows.values(run.deaths / death_weights(instance), new)[on_deaths]
     return values
 

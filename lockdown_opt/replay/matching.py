@@ -25,7 +25,7 @@ class Match:
         self.wear: Floats = np.divide(worn, course.adherence, out=np.ones_like(worn), where=course.adherence > 0)
         self.days = instance.horizon.total_days
         self.recovery_rate = instance.disease.recovery_rate
-        self.fatality = instance.disease.fatality
+        self.fatality = instance.fatality
         self.population = instance.population
         self.contacts = instance.contact_matrix  # b_ij
         self.susceptible: Floats = course.susceptible[scenario]  # shares on day 0: (districts,)

@@ -273,7 +273,7 @@ def _scaled(instance: Instance, factors: Mapping[str, float]) -> Instance:
     """Multiply limits, named by their keys. A capacity is scaled through the share that needs a bed."""
     limits = {name: value * factors[key] for name, value in instance.limits if (key := f"limits.{name}") in factors}
     limits["capacity"] = [
-        {**dict(capacity), "share": min(1.0, capacity.share / max(factors[f"limits.capacity[{number}]"], 1e-6))}
+        {**dict(capacity), "share": min(1.0, float(capacity.share) / max(factors[f"limits.capacity[{number}]"], 1e-6))}
         for number, capacity in enumerate(instance.limits.capacity, 1)
     ]
     return instance.replace(limits=limits)

@@ -10,7 +10,7 @@ from lockdown_opt.formulation.box import feasible_box, unlimited_box
 from lockdown_opt.formulation.decisions import flatten
 from lockdown_opt.formulation.model import Formulation
 from lockdown_opt.problem.score import evaluate
-from tests.small import FEATURES, enumerate_optimum, random_instance
+from tests.small import PAPER_FEATURES, enumerate_optimum, random_instance
 
 
 def optimum_of(model, solver="highs", **options):
@@ -29,7 +29,7 @@ def largest_violation(model):
     return -min(rows + bounds)
 
 
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", PAPER_FEATURES)
 def test_the_exact_model_admits_the_feasible_plans_at_their_cost_and_no_others(feature):
     instance, rng = random_instance(1, feature), np.random.default_rng(0)
     box, best, shape = (

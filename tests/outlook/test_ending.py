@@ -66,7 +66,7 @@ def test_a_typed_schedule_gets_the_cheapest_tail_that_holds(country, tmp_path):
     assert not load_plan(tmp_path / "typed.csv", country).shares.any()
     ended = with_ending(country)
     plan = load_plan(tmp_path / "typed.csv", ended)
-    rows, limits = ended.holding_rows
+    rows, limits = ended.rule_book.holding_rows
     assert lo.simulate(ended, plan).status == "feasible"
     assert (plan.tail["school_closure"], rows @ plan.shares) == (0, pytest.approx(limits))
 

@@ -23,7 +23,7 @@ def test_the_row_asks_for_the_effect_that_brings_r_to_one():
 def test_every_method_buys_just_that_effect(method):
     instance = held()
     result = solve(instance, method=method, gap=1e-3, iteration_limit=5)
-    rows, limits = instance.holding_rows
+    rows, limits = instance.rule_book.holding_rows
     assert not result.plan.active.any()
     assert rows @ result.plan.shares == pytest.approx(limits, rel=1e-3)
     assert result.lower_bound is None or result.gap < 1e-2

@@ -19,7 +19,7 @@ def one_district(periods=6, interval=1, kinds=1, **rules):
 def conflicts(instance, **changes):
     """What is said about these rules, whether the constructor refuses them or not."""
     try:
-        return rule_conflicts(instance.rule_book.replace(**changes))
+        return rule_conflicts(instance.replace(**changes).rule_book)
     except InputError as error:
         return error.problems
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def _default(economy: Economy, measure: Measure) -> Floats:
     if (chosen := np.any([_sectors_called(economy, kind) for kind in kinds], axis=0)).any():
         return np.asarray(chosen, float)
     # Nothing is known but its strength: the share of a district's contacts that it removes.
-    return np.full(len(economy.sectors), 2 * measure.effect)
+    return np.full(len(economy.sectors), 2 * cast(float, measure.effect))
 
 
 def _sectors_called(economy: Economy, name: str) -> Bools:

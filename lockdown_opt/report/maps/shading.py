@@ -39,7 +39,7 @@ def measure_shading(outcome: Outcome) -> Shading:
     instance, (sets, index) = outcome.instance, combinations(outcome)
     names = np.array([words.shortened(name, 30) for name in words.measure_words(instance)])
     if len(sets) <= _MOST_CLASSES and len(names) <= 4:
-        order = np.lexsort((sets.sum(axis=1), sets @ [measure.effect for measure in instance.measures]))
+        order = np.lexsort((sets.sum(axis=1), sets @ instance.ages.overall_effect))
         labels = [
             "All measures" if chosen.all() and len(names) > 1 else words.capital(words.joined(names[chosen]))
             for chosen in sets[order]

@@ -8,7 +8,7 @@ from lockdown_opt.problem.score import evaluate
 from lockdown_opt.solvers.auto.model import Model
 from lockdown_opt.solvers.auto.tree import Tree
 from lockdown_opt.solvers.tracker import Options, Tracker
-from tests.small import FEATURES, enumerate_optimum, random_instance
+from tests.small import PAPER_FEATURES, enumerate_optimum, random_instance
 
 GAP = 1e-4
 ROUNDING = 1 + 1e-9
@@ -16,7 +16,7 @@ ROUNDING = 1 + 1e-9
 
 def mixed_features(seed):
     rng = np.random.default_rng(seed)
-    return [str(feature) for feature in rng.choice(FEATURES, rng.integers(2, 6), replace=False)]
+    return [str(feature) for feature in rng.choice(PAPER_FEATURES, rng.integers(2, 6), replace=False)]
 
 
 def check_solve(instance):
@@ -50,7 +50,7 @@ def check_bound_alone(instance):
         assert tracker.lower_bound <= optimum.objective * ROUNDING
 
 
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", PAPER_FEATURES)
 def test_the_optimum_is_found_and_proven(feature):
     for seed in range(3):
         check_solve(random_instance(seed, feature))
@@ -65,7 +65,7 @@ def test_run_rules_that_interact_through_the_levels_close_the_tree():
     check_solve(random_instance(1501, "min_off", "vaccination", "min_on", "wearing_effects", "short_interval", "cap"))
 
 
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", PAPER_FEATURES)
 def test_no_bound_is_above_the_optimum(feature):
     for seed in range(100, 108):
         check_bound_alone(random_instance(seed, feature, *mixed_features(seed)[: seed % 4]))
