@@ -15,9 +15,9 @@ from lockdown_opt.problem.errors import counted, listing
 from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.problem.settings import RunRules
 from lockdown_opt.report import cautions
-from lockdown_opt.sird.score import evaluate
 
 
 def print_description(instance: Instance) -> None:

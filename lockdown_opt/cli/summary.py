@@ -10,9 +10,9 @@ from lockdown_opt.problem.arrays import Bools
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.report import cautions
 from lockdown_opt.report.comparison import cost_after_the_end
-from lockdown_opt.sird.score import evaluate
 
 MOST_ROWS = 20  # of districts, or of sets of districts with the same schedule
 MOST_RUNS = 6

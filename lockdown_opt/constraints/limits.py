@@ -16,6 +16,7 @@ from scipy import sparse
 
 from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.epidemic.engine import COMPARTMENTS, EXPOSED, INFECTED, NEW, Engine
+from lockdown_opt.epidemic.intervals import HIGH, natural_bounds
 from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.problem.settings import Capacity
 from lockdown_opt.problem.statement import Statement
@@ -75,6 +76,23 @@ class LimitRows:
         return self.daily_values(states)[:, self.day, self.series_of_row]
 
     @cached_property
+    def most_load(self) -> Floats:
+        """No plan within the limits has a higher load: (scenarios, days 0..T2, series)."""
+        filters = self.filters
+        totals = np.maximum(0, filters.limit * (1 + 2 * TOLERANCE) - filters.offset)
+        carried = np.flatnonzero(filters.decay)
+        for day in range(len(filters.limit) - 2, -1, -1):
+            totals[:, day, carried] = np.minimum(
+                totals[:, day, carried], totals[:, day + 1, carried] / filters.decay[carried]
+            )
+        loads = np.full(totals.shape, np.inf)
+        for lag in range(min(len(filters.limit), filters.last_lag.max(initial=0) + 1)):
+            counted = (filters.first_lag <= lag) & (lag <= filters.last_lag)
+            earlier = loads[:, : len(filters.limit) - lag]
+            np.minimum(earlier, totals[:, lag:], out=earlier, where=counted)
+        return loads
+
+    @cached_property
     def matrix(self) -> sparse.csr_array:
         """The rows' coefficients of one scenario's flattened states. Stays and totals make it large."""
         filters = self.filters
@@ -110,6 +128,17 @@ class LimitRows:
 
     def values_by_scenario(self, infected: Floats, new: Floats) -> Floats:
         return np.array([self.values(*states) for states in zip(infected, new, strict=True)])
+
+
+def widest_bounds(engine: Engine, rows: LimitRows) -> Floats:
+    """Bounds on the states before any propagation. No term of a load can exceed the most that it may be."""
+    bounds = natural_bounds(engine)
+    terms = rows.load.tocoo()
+    for scenario, day in np.ndindex(rows.most_load.shape[:2] if len(rows) else (0, 0)):
+        if day > 0:
+            ceiling = rows.most_load[scenario, day, terms.row] / terms.data
+            np.minimum.at(bounds[HIGH, scenario, day].reshape(-1), terms.col, ceiling)
+    return bounds
 
 
 @kernel

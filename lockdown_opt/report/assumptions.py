@@ -96,7 +96,7 @@ def measure_table(instance: Instance) -> Table:
         rules += [f"never with {other.replace('_', ' ')}" for other in measure.excludes]
         cost = instance.measure_cost[:, column].sum()
         per_person = words.number(cost / instance.population.sum())
-        cut = words.percent(2 * measure.effect)
+        cut = words.percent(2 * instance.ages.overall_effect[instance.measures.index(measure)])
         label = words.capital(name) + " (placeholder)" * measure.placeholder
         rows.append([label, cut, per_person, words.amount(cost), "\n".join(rules)])
     headers = ["Measure", "Cut in contacts, if everywhere", "Cost per person a day", "Cost a day, if everywhere"]
@@ -126,7 +126,8 @@ def _capacity(instance: Instance, capacity: Capacity) -> str:
     else:
         beds = "as listed by district" if capacity.beds is None else words.number(capacity.beds)
     where = ("shared by " if capacity.pooled else "in each of ") + _districts(instance, capacity.districts)
-    return f"{words.capital(capacity.name)} beds: {beds}, {where}; {words.percent(capacity.share)} of cases need one."
+    share = f"the share {capacity.share}" if isinstance(capacity.share, str) else words.percent(capacity.share)
+    return f"{words.capital(capacity.name)} beds: {beds}, {where}; {share} of cases need one."
 
 
 def _districts(instance: Instance, ids: tuple[str, ...] | None) -> str:

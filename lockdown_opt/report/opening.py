@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from lockdown_opt.constraints.limits import TOLERANCE
 from lockdown_opt.outlook.ranges import result_range
 from lockdown_opt.problem.errors import counted
-from lockdown_opt.problem.limits import TOLERANCE
 from lockdown_opt.problem.result import Outcome, Result
 from lockdown_opt.report import cautions, steps, words
 from lockdown_opt.report.comparison import LimitView, has_limits

@@ -12,9 +12,9 @@ from lockdown_opt.outlook.ranges import result_range
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.result import Outcome, Result
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.report import cautions, words
 from lockdown_opt.report.tables import Table, status
-from lockdown_opt.sird.score import evaluate
 from lockdown_opt.studies.uniform import is_nearly_as_good, is_uniform, nearby_uniform, standing
 from lockdown_opt.triggers.rule import rule_of
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from lockdown_opt.constraints.rules import UNLIMITED
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result, Status
-from lockdown_opt.problem.rules import UNLIMITED
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.problem.settings import Fixed, Group, InForce
-from lockdown_opt.sird.score import evaluate
 from lockdown_opt.solvers.solve import solve
 
 _COVERED_SHARES = (0.5, 0.25, 0.75, 0.0, 0.95)
