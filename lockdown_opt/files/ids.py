@@ -1,12 +1,14 @@
 """Joining tables whose ids a spreadsheet has changed: 05112 comes back as 5112, 5112.0 or 5.112."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
 import pandas as pd
 
 _NUMBER = re.compile(r"0*(\d+?)(?:[.,]0{1,2})?")
+_EXPONENT = re.compile(r"\d\.\d+[eE]\+\d\d?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,'\s]\d{3})+")
 
 
@@ -41,6 +43,9 @@ def restore_zeros(ids: pd.Series, others: Iterable[str]) -> pd.Series:
 
 def id_key(text: str) -> str:
     """What all spellings of an id have in common."""
+    text = unicodedata.normalize("NFKC", text)
+    if _EXPONENT.fullmatch(text) and float(text).is_integer():
+        text = f"{float(text):.0f}"
     if _GROUPED.fullmatch(text):
         text = re.sub(r"\D", "", text)
     number = _NUMBER.fullmatch(text)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.files.dates import to_dates
+from lockdown_opt.files.dates import is_date, to_dates
 from lockdown_opt.files.grids import EMPTY, SEPARATORS, Grid, check_row_count, header_key, text_grid
 from lockdown_opt.files.ids import match_ids, restore_zeros
 from lockdown_opt.files.numbers import to_numbers
@@ -42,7 +42,7 @@ def read_table(
     decimal: str | None = None,
     setting_prefix: str = "",
     max_rows: int = MAX_CONTACTS,
-    number_repeats: bool = False,
+    published: bool = False,
 ) -> pd.DataFrame:
     """A CSV, TSV or JSON file or a workbook as trimmed text, with "" for empty cells. `book.xlsx#Name` selects a sheet.
 
@@ -53,7 +53,7 @@ def read_table(
     The index holds the line numbers, and `attrs["source"]` the file's name. `encoding` is for files
     that are neither Unicode nor Windows-1252, and `decimal` is kept for `to_numbers`. If the user can
     state these two, `setting_prefix` lets messages say how: "--" for options, or a TOML section and a dot.
-    A repeated name is an error, unless `number_repeats` lets the second "code" become "code (2)".
+    In a `published` table, a second "code" becomes "code (2)"; elsewhere a repeated name is an error.
     """
     source, file, sheet = str(path), Path(path), None
     if not file.exists() and (parts := re.fullmatch(r"(.+\.(?:xls[xmb]?|ods))#(.+)", source, re.IGNORECASE)):
@@ -67,7 +67,7 @@ def read_table(
     else:
         text = decode(data, source, encoding, setting_prefix and f"{setting_prefix}encoding")
         grid = text_grid(text, source, columns, max_rows)
-    table = _table(grid, source, columns, number_repeats)
+    table = _table(grid, source, columns, published)
     check_row_count(source, len(table), max_rows)
     table.attrs = {"source": source, "separator": grid.separator, "decimal": decimal, "setting_prefix": setting_prefix}
     return table
@@ -83,7 +83,7 @@ def find_column(table: pd.DataFrame, *names: str) -> str:
     raise InputError(f"{source}: has no column '{names[0]}'; {suggestion(names[0], table.columns)}")
 
 
-def _table(grid: Grid, source: str, wanted: Collection[str], number_repeats: bool) -> pd.DataFrame:
+def _table(grid: Grid, source: str, wanted: Collection[str], published: bool) -> pd.DataFrame:
     cells = np.column_stack([_trimmed(column) for column in grid.cells.T])
     filled = cells != ""
     used = filled.any(axis=0)
@@ -98,11 +98,26 @@ def _table(grid: Grid, source: str, wanted: Collection[str], number_repeats: boo
         named[position], cells[0, position] = True, UNNAMED.format(position + 1) if position else ""
     spelling = {header_key(name): name for name in wanted}
     header = [name if name in wanted else spelling.get(header_key(name), name) for name in cells[0, named]]
-    if number_repeats:
+    if published:
+        _refuse_bare_matrix(cells, source)
         header = _numbered(header)
     if repeated := [name for name, count in Counter(header).items() if count > 1]:
         raise InputError(f"{source}, row {grid.lines[0]}: the column {listing(repeated)} is repeated; rename one")
     return pd.DataFrame(cells[rows][:, named], index=grid.lines[rows], columns=header, dtype=object)
+
+
+def _refuse_bare_matrix(cells: np.ndarray, source: str) -> None:
+    """A square of numbers, which spaces may separate, whose first row does not label its first column."""
+    rows = [row[0].split() for row in cells] if cells.shape[1] == 1 else cells
+    if len(rows) < 2 or any(len(row) != len(rows) for row in rows):
+        return
+    labels = {row[0].lstrip("0") for row in rows[1:]}
+    is_labelled = len(labels) == len(rows) - 1 and labels == {cell.lstrip("0") for cell in rows[0][1:]}
+    if all(map(_NUMBER.fullmatch, rows[0])) and not is_labelled:
+        raise InputError(
+            f"{source}: looks like a matrix without labels, or its first row is data; label the rows and columns of a "
+            "matrix, or add the header origin,destination,commuters to a list of pairs"
+        )
 
 
 def _numbered(header: list[str]) -> list[str]:
@@ -111,7 +126,7 @@ def _numbered(header: list[str]) -> list[str]:
     names = []
     for name in header:
         seen[name] += 1
-        is_word = not re.search(r"\d", name)
+        is_word = re.match(r"[^\W\d]{2}", name) and not is_date(name)
         names.append(f"{name} ({seen[name]})" if seen[name] > 1 and is_word else name)
     return names
 

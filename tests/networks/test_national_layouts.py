@@ -243,6 +243,25 @@ def records_in_json():
     return {"cases": '{"version": 2, "data": ' + CASES[["date", "id", "n"]].to_json(orient="records") + "}"}
 
 
+def totals_under_each_districts_name():
+    rows = stacked(split(CASES, "n", "part", ["a", "b", "c"]), CASES.assign(part=CASES["name"] + " in all"))
+    return {"cases": text(rows, date="date", id="id", part="part", cases="n")}
+
+
+def a_total_typed_in_two_ways():
+    totals = CASES.assign(age=np.where(CASES.index % 50, "all", "All."))
+    return {
+        "cases": text(
+            stacked(split(CASES, "n", "age", ["0-59", "60+"]), totals), date="date", id="id", age="age", cases="n"
+        )
+    }
+
+
+def rows_called_withdrawn():
+    rows = stacked(CASES.assign(status="valid"), CASES[:9].assign(status="withdrawn"))
+    return {"cases": text(rows, date="date", id="id", status="status", **{"No. of cases": "n"})}
+
+
 PLAIN = {
     "districts": text(PLACES, id="id", name="name", state="state", population="population"),
     "commuters": text(FLOWS, origin="id", destination="id2", commuters="n"),
@@ -261,6 +280,7 @@ COMPLETE = [
     *(ages_in_blocks, ages_and_sexes_in_columns, subtotals_without_an_id, the_country_in_every_table),
     *(a_city_above_its_boroughs, two_kinds_of_id, towns_by_mode_of_travel, leavers_and_arrivals),
     *(flows_with_state_subtotals, percentages_by_row, several_figures_in_one_column, records_in_json),
+    *(totals_under_each_districts_name, a_total_typed_in_two_ways, rows_called_withdrawn),
 ]
 
 

@@ -52,6 +52,7 @@ def test_a_published_layout_gives_the_same_instance_as_plain_tables(run_import, 
         ({"cases": CASES.replace(",05113", ",,05113")}, "row 1: the column after '05112' has no name"),
         ({"commuters": COMMUTERS.replace("100", "1.000")}, "name the decimal mark with --decimal"),
         ({"encoding": "mac-roman", "districts": "id,name,population\n1,Düren,9\n"}, "encoding with --encoding"),
+        ({"commuters": "0,100,0\n60,0,40\n0,0,0\n"}, "a matrix without labels"),
         ({"hints": {"decimal": ";"}}, "--decimal: is ';'"),
     ],
 )

@@ -21,8 +21,11 @@ def register(app: typer.Typer) -> None:
 
 
 def import_(
-    districts: Annotated[str, typer.Option(metavar="FILE", help="An id and a population for each district.")],
     cases: Annotated[str, typer.Option(metavar="FILE", help="Reported cases: long or wide, new or cumulative.")],
+    districts: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="An id and a population for each district.", show_default="the cases' table"),
+    ] = None,
     commuters: Annotated[
         list[str] | None,
         typer.Option(
@@ -96,6 +99,7 @@ def import_(
     from lockdown_opt.networks.account import account_lines
     from lockdown_opt.networks.importer import import_tables
 
+    districts = districts or cases
     commuters = commuters or []
     imported = import_tables(
         districts,

@@ -20,7 +20,7 @@ from lockdown_opt.networks.raw.ledger import Fate, first_fate
 from lockdown_opt.networks.raw.reading import RawTable, quoted
 from lockdown_opt.networks.raw.repeats import Repeats, key_codes
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
-from lockdown_opt.problem.errors import InputError
+from lockdown_opt.problem.errors import InputError, listing
 
 FEWEST_DATES = 4  # from here on, a column that never changes in any district is no count of cases
 
@@ -127,6 +127,11 @@ def _count_columns(table: RawTable, used: Sequence[str], labels: np.ndarray, key
         raise InputError(
             f"{table.source}: could have a row for each case, or counts in {quoted(candidates[:1])}; "
             "pass --count-rows, or name the counts with --cases-column"
+        )
+    if not candidates:
+        raise InputError(
+            f"{table.source}: has no column of counts among {listing(table.columns, 12)}; name it with "
+            "--cases-column, or pass --count-rows if each row is one case"
         )
     # A "total" of cases is usually the running one, and no sum of the columns beside it.
     if not is_named and len(candidates) == 2:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.files.dates import is_date
 from lockdown_opt.files.grids import header_key
 from lockdown_opt.files.ids import id_key
 from lockdown_opt.files.tables import restore_zeros, to_dates, to_numbers
@@ -76,6 +77,9 @@ class Districts:
         repeats.fates[earlier] = Fate.COPY
         fates = repeats.resolve(lambda row: f"the id {ids.iloc[row]}")
         fates[totals] = Fate.TOTAL
+        counted = known & (fates == Fate.KEPT)
+        if (gaps := counted & np.isnan(people) & ids.isin(ids[counted & ~np.isnan(people)]).to_numpy()).any():
+            table.caution(f"a part of the population of {listing(ids[gaps].unique())} is empty, and taken as 0")
         return fates
 
     def _one_row_each(self, columns: DistrictColumns, ids: pd.Series, people: Floats, kept: Bools) -> pd.DataFrame:
@@ -84,6 +88,7 @@ class Districts:
         names = table.cells[columns.single["name"]] if "name" in columns.single else ids
         keys = key_codes(ids, names.where(ids == "", ""))
         extra = [name for name in table.columns if name not in columns.used and header_key(name) not in _RESERVED]
+        extra = [name for name in extra if not is_date(name)]
         if keys.max() + 1 < len(keys):
             named = (ids != "").to_numpy()
             extra = [name for name in extra if table.cells[name][named].groupby(keys[named]).nunique().max() == 1]
@@ -143,15 +148,19 @@ class Districts:
             table.warn(
                 f"lists {listing(ids[wholes])} whole and in parts; kept the whole, as another table has only that"
             )
+        is_part = np.isin(np.arange(len(ids)), list(levels.whole_of))
+        # A row for the state 05 must not stand in for the districts that --region 05 means.
+        inside = np.full(len(ids), not regions)
+        inside[~levels.sums] = in_region(self.frame[~levels.sums], regions, table.source)
         reasons = {
-            Fate.PART: np.isin(np.arange(len(ids)), list(levels.whole_of)),
+            Fate.PART: is_part,
             Fate.TOTAL: levels.sums,
-            Fate.OUTSIDE: ~in_region(self.frame, regions, table.source),
+            Fate.OUTSIDE: ~inside,
             Fate.NO_ID: ids == "",
             Fate.UNINHABITED: (people == 0) | (np.isnan(people) & ~levels.mentioned),
         }
         fates = np.select(list(reasons.values()), list(reasons), Fate.KEPT).astype(np.int8)
-        surplus = np.isin(fates, [Fate.TOTAL, Fate.UNINHABITED]) & ~reasons[Fate.OUTSIDE] & (ids != "")
+        surplus = np.isin(fates, [Fate.TOTAL, Fate.UNINHABITED]) & inside & (ids != "")
         if surplus.any():
             table.warn(f"left out {listing(ids[surplus], 20)}: sums of other rows, or places without inhabitants")
         chosen = fates == Fate.KEPT

@@ -85,12 +85,8 @@ def possible_spellings(table: RawTable, taken: Collection[str]) -> Iterator[list
     yield from (spellings_of(table, [column]) for column in free)
     sample = table.sample()
     parts = {column: sample[column].drop_duplicates().str.removesuffix(".0") for column in free}
-    for first, second in pairwise(table.columns):
-        if (
-            {first, second} <= set(parts)
-            and _is_short_code(parts[first], WIDEST_HEAD)
-            and _is_short_code(parts[second])
-        ):
+    for first, second in pairwise(column for column in free if _is_short_code(parts[column])):
+        if _is_short_code(parts[first], WIDEST_HEAD):
             yield spellings_of(table, (first, second))
 
 

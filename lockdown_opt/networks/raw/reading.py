@@ -41,7 +41,7 @@ class RawTable:
             encoding=hints.encoding,
             decimal=hints.decimal,
             setting_prefix="--",
-            number_repeats=True,
+            published=True,
         )
         self.source = str(path)
         self.role = role
@@ -49,11 +49,6 @@ class RawTable:
         self.notes = notes
         self.cautions: list[str] = []
         self.selection: list[str] = []  # the conditions of --where that apply
-        if self.is_bare_matrix():
-            raise InputError(
-                f"{path}: looks like a matrix without labels; put the labels of its columns in a first row, "
-                "and those of its rows in a first column"
-            )
         if self.cells.empty:
             raise InputError(f"{path}: has a header but no rows; add the data")
 
@@ -134,9 +129,10 @@ class RawTable:
     def one_count(self, candidates: Sequence[str], hint: str) -> str:
         """The only candidate, or the one that is the total of the others by its name or its values."""
         marked = list(filter(words.mentions_total, candidates))
-        overall = self._sums(candidates) or (
-            marked if len(marked) == 1 and self._is_largest(marked[0], candidates) else []
-        )
+        # "Total area" is a total too, but of something else.
+        if len(marked) == 1 and not (words.is_total(marked[0]) or self._is_largest(marked[0], candidates)):
+            marked = []
+        overall = self._sums(candidates) or marked
         column = self.only(overall if len(overall) == 1 else candidates, hint)
         if re.fullmatch(r"\d[\d.,'’\s]*", column) and not _YEAR_OR_DATE.fullmatch(column):
             raise InputError(
@@ -185,14 +181,6 @@ class RawTable:
         head = self.cells[column].head(HEAD_ROWS).tolist()
         return not column and any(head == [str(start + row) for row in range(len(head))] for start in (0, 1))
 
-    def is_bare_matrix(self) -> bool:
-        """Whether the rows, with the one that was taken for a header, are a square of numbers."""
-        if len(self.columns) != 1:
-            return False
-        rows = [text.split() for text in (*self.columns, *self.cells.iloc[:, 0])]
-        square = len(rows) > 1 and all(len(row) == len(rows) for row in rows)
-        return square and all(re.fullmatch(NUMBER, cell) for cell in rows[0])
-
     def counts(self, columns: Sequence[str]) -> Floats:
         """(rows, columns) of people, with NaN where a cell is empty or withheld."""
         values = self.cells[list(columns)].to_numpy(object)
@@ -206,7 +194,10 @@ class RawTable:
 
     def summed(self, columns: Sequence[str]) -> Floats:
         """The sum of these columns in each row, and NaN where all are empty."""
-        return pd.DataFrame(self.counts(columns)).sum(axis=1, min_count=1).to_numpy()
+        counts = pd.DataFrame(self.counts(columns), self.cells.index)
+        if (partly := counts.isna().any(axis=1) & counts.notna().any(axis=1)).any():
+            self.caution(f"some of the counts that were added are empty, in row {listing(counts.index[partly])}")
+        return counts.sum(axis=1, min_count=1).to_numpy()
 
     def typed(self, column: str) -> pd.Series:
         """Numbers if the column plainly holds them, and otherwise its text."""

@@ -13,16 +13,18 @@ from lockdown_opt.networks.raw import words
 from lockdown_opt.networks.raw.bands import overlapping, parse_band, parse_bands, subtotals
 from lockdown_opt.networks.raw.id_columns import MOST_COLUMNS
 from lockdown_opt.networks.raw.ledger import Fate
-from lockdown_opt.networks.raw.reading import RawTable, quoted
+from lockdown_opt.networks.raw.reading import HEAD_ROWS, RawTable, quoted
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.errors import InputError, listing
 
 MOST_VALUES = 300  # of a column that splits a count; single years of age stay below it
+MOST_FLAGS = 5  # the same for a column of flags
 NEARLY_ALL = 0.95
 ROUNDING = 0.01  # by which rounded parts may miss their total
 UNASSIGNED = 0.05  # the share of a total that may be in none of its parts
 DOUBTFUL = 0.25  # the same, up to which the user is asked
 ALIKE = 0.9  # rows whose counts are this close are versions of one figure, and not parts
+FEWEST_SUMS = 3  # fewer rows may be the sum of their neighbours by chance
 SINGLES = 0.5  # the share of rows with the count 1 from which a table lists single cases
 
 # Headers of columns whose values are alternatives to each other.
@@ -31,6 +33,7 @@ _ALTERNATIVES = {
     *("source", "version", "release", "unit", "scenario", "variant", "direction", "richtung", "state", "year"),
 }
 _YEAR = re.compile(r"(19|20)\d\d")
+_YES = {"1", "true", "yes", "y", "x", "ja", "wahr"}
 _FLAGS = {"-9", "-1", "0", "1"}
 
 
@@ -58,14 +61,13 @@ class Repeats:
 
     def resolve(self, describe: Callable[[int], str], *, running: bool = False) -> np.ndarray:
         """Each row's fate. `describe` gives a row's key in words; `running` totals replace earlier ones."""
-        self._drop_withdrawn()
-        if self._repeated().empty:
-            return self.fates
         if self.table.role in self.table.hints.add_repeated:
             self.table.say("added up the repeated rows, as told")
             return self.fates
+        self._drop_withdrawn()
         for column in self.dimensions():
-            self._drop_totals(column, describe)
+            self._drop_totals(column)
+        self._drop_unmarked_totals()
         if not self._repeated().empty:
             self._settle_the_rest(describe, running)
         return self.fates
@@ -112,22 +114,39 @@ class Repeats:
         return max(len(ranges), len(sexes)) >= max(2, len(values) / 2)
 
     def _drop_withdrawn(self) -> None:
-        """A daily release flags with -1 the rows that only the release before it had."""
-        negative = (self.rows["count"] < 0).to_numpy()
-        if not negative.any():
-            return
         for column in self.free:
             flags = self.table.cells[column]
-            is_flag = set(flags.unique()) <= _FLAGS and not words.is_other_figure(column)
-            if is_flag and np.array_equal((flags == "-1").to_numpy(), negative):
-                self.fates[negative] = Fate.WITHDRAWN
-                self.table.warn(
-                    f"ignored {negative.sum():,} row(s) that '{column}' flags with -1: they belong to an "
-                    "earlier release; to subtract them instead, delete that column"
+            if flags.head(HEAD_ROWS).nunique() > MOST_FLAGS or words.is_other_figure(column):
+                continue
+            marks = self._marks_of_withdrawal(column)
+            if (withdrawn := flags.isin(marks).to_numpy()).any():
+                self.fates[withdrawn] = Fate.WITHDRAWN
+                self.table.caution(
+                    f"ignored {withdrawn.sum():,} row(s) that '{column}' flags as withdrawn, with {listing(marks)}",
+                    f"to count them, pass --add-repeated {self.table.role}",
                 )
-                return
 
-    def _drop_totals(self, column: str, describe: Callable[[int], str]) -> None:
+    def _marks_of_withdrawal(self, column: str) -> list[str]:
+        flags = self.table.cells[column]
+        values = flags.unique()
+        if words.says_withdrawn(column):
+            return [text for text in values if text.casefold() in _YES]
+        negative = (self.rows["count"] < 0).to_numpy()
+        # A daily release flags with -1 the rows that only the release before it had.
+        if "-1" in values and set(values) <= _FLAGS and np.array_equal((flags == "-1").to_numpy(), negative):
+            return ["-1"]
+        marks = list(filter(words.says_withdrawn, values[:MOST_VALUES]))
+        suspects = flags[negative].unique()
+        marks_negatives = len(suspects) == 1 and not flags[~negative].isin(suspects).any()
+        if not marks and (marks_negatives or ("-1" in values and set(values) <= _FLAGS)):
+            mark = suspects[0] if marks_negatives else "-1"
+            self.table.caution(
+                f"counted the rows with '{mark}' in '{column}', which may flag them as withdrawn",
+                f"to leave them out, pass --where {shlex.quote(f'{column}!={mark}')}",
+            )
+        return marks
+
+    def _drop_totals(self, column: str) -> None:
         rows = self._repeated()
         rows = rows.assign(value=self._values(column, rows))
         if rows.empty or rows["value"].nunique() > MOST_VALUES:
@@ -153,6 +172,22 @@ class Repeats:
                         f"leave one out, as with --where {shlex.quote(f'{column}!={pair[0]}')}"
                     )
 
+    def _drop_unmarked_totals(self) -> None:
+        """A row may be the sum of the others although no one value of a column marks all such rows."""
+        rows = self._repeated()
+        if rows.empty or self._lists_single_cases():
+            return
+        by_key = rows.groupby("key")["count"]
+        groups = by_key.agg(["size", "sum", "max", "idxmax"]).query("size > 2 and sum > 0")
+        exact = groups[groups["sum"] == 2 * groups["max"]]
+        has_others = (self.fates == Fate.PART).any()
+        if len(exact) >= max(1 if has_others else FEWEST_SUMS, NEARLY_ALL * len(groups)):
+            self.fates[rows.index[rows["key"].isin(exact.index)].difference(exact["idxmax"])] = Fate.PART
+            self.table.warn(
+                f"{len(exact):,} row(s), such as row {self.table.cells.index[exact['idxmax'].iloc[0]]}, are the "
+                f"total of those that they repeat, and were used alone; see --add-repeated {self.table.role}"
+            )
+
     def _total_value(self, rows: pd.DataFrame, column: str) -> str | None:
         """The value whose rows are the sum of those with the other values."""
         sums = rows.groupby(["key", "value"], as_index=False)["count"].sum()
@@ -167,7 +202,8 @@ class Repeats:
             return str(marked[0])
         value = str(by_value.index[0])
         own = sums[(sums["value"] == value) & (sums["count"] + sums["others"] > 0)]
-        is_split = by_value.iloc[1] < ALIKE * by_value.iloc[0]
+        is_exact = len(by_value) > 2 and by_value.iloc[2] > 0 and (own["count"] == own["others"]).all()
+        is_split = is_exact or by_value.iloc[1] < ALIKE * by_value.iloc[0]
         is_common = (sums["value"] == value).sum() >= sums["key"].nunique() / 2
         if not (is_split and is_common) or self._is_one_band(value, by_value.index):
             return None

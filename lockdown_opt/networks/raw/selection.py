@@ -91,8 +91,7 @@ def in_region(districts: pd.DataFrame, regions: Sequence[str], source: str) -> B
         columns = [find_column(labels, column)] if named else texts
         matches = [_matching(labels[name], value) for name in columns]
         if not named and value.strip().isdecimal():
-            # A row for the state 05 must not stand in for its districts.
-            matches.insert(1, _matching(labels["id"], value + "*"))
+            matches.append(_matching(labels["id"], value + "*"))
         found = next((match for match in matches if match.any()), None)
         if found is None:
             choices = labels[columns[0]].unique()

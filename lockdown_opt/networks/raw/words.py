@@ -3,6 +3,7 @@
 import re
 
 from lockdown_opt.files.grids import header_key
+from lockdown_opt.files.ids import id_key
 
 FIVE_DIGIT_IDS = ("ags", "kreisschlüssel", "kreiskennziffer", "idlandkreis", "fips")
 ID_WORDS = ("id", *FIVE_DIGIT_IDS, "district_id", "code", "schlüssel", "schluessel", "kennziffer", "rs", "geoid")
@@ -51,7 +52,8 @@ _AGE = re.compile(r"ages?|age(group|band|class|range)s?|alter|altersgruppen?|alt
 _SEX = re.compile(r"sex[eo]?|gender|geschlecht|sesso|geslacht|pohlavi")
 _ONE_SEX = re.compile(r"m|f|w|(fe)?males?|(wo)?men|männlich|weiblich|männer|frauen|hommes|femmes")
 _CALENDAR = re.compile(r"year|jahr|annee|année|month|monat|week|woche|kw|timeperiod")
-_CODE = re.compile(r"id|cod(e|ice|igo)?|kod|fips|ags|key|uid|nr|no|schlüssel")
+_CODE = re.compile(r"id|cod(e|ice|igo)?|kod|fips|ags|key|uid|schlüssel")
+_WITHDRAWN = re.compile(r"withdrawn|retracted|deleted|cancell?ed|superseded|duplicate|storniert|gelöscht|zurückgezogen")
 
 
 def words_of(name: str) -> list[str]:
@@ -60,7 +62,7 @@ def words_of(name: str) -> list[str]:
 
 
 def is_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(label.casefold().rstrip(":")))
+    return bool(_TOTAL.fullmatch(id_key(label).rstrip(":.")))
 
 
 def mentions_total(name: str) -> bool:
@@ -88,7 +90,11 @@ def heads_calendar(name: str) -> bool:
 
 
 def heads_codes(name: str) -> bool:
-    return _has_word(name, _CODE)
+    return _has_word(name, _CODE) or words_of(name)[-1:] in (["no"], ["nr"])
+
+
+def says_withdrawn(text: str) -> bool:
+    return _has_word(text, _WITHDRAWN) and not {"not", "no", "nicht"} & set(words_of(text))
 
 
 def heads_places(name: str) -> bool:
