@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from importlib import import_module
 from math import inf
+from typing import Any
 
 from lockdown_opt.problem.errors import InputError, suggestion
 from lockdown_opt.problem.instance import Instance
@@ -26,6 +27,7 @@ def solve(
     solver: str | None = None,
     start: Plan | None = None,
     progress: Callable[[Progress], None] | None = None,
+    extend: Callable[[Any], object] | None = None,
 ) -> Result:
     """Find the cheapest plan that keeps the instance's limits and rules.
 
@@ -33,6 +35,7 @@ def solve(
     rounds, or on Ctrl-C, and returns the best plan so far. The same `seed` and `iteration_limit` give
     the same plan if the time limit is not reached first. `solver` names the Pyomo solver for
     `minlp`, `start` is a plan to begin from, and `progress` is called at each improvement.
+    `extend` adds linear constraints, and variables of its own, to a Pyomo model of the decisions.
     The time that a first run spends compiling kernels does not count.
     """
     checks = [
@@ -60,9 +63,12 @@ def solve(
     tracker = Tracker(instance, options, progress)
     try:
         with tracker.stopwatch.listening():
+            if extend is not None:
+                import_module("lockdown_opt.solvers.extended").impose(tracker, extend)
             if options.start:
                 tracker.offer(options.start)
-            import_module(f"lockdown_opt.solvers.{METHODS[method]}").run(tracker)
+            if not tracker.infeasible:
+                import_module(f"lockdown_opt.solvers.{METHODS[method]}").run(tracker)
     except KeyboardInterrupt:
         tracker.interrupted = True
     return tracker.result(method)

@@ -1,16 +1,21 @@
 """What a running method has found so far: its best plan, its bound, and the time it has left."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from threading import RLock
 from typing import Any
 
+from lockdown_opt.constraints.decisions import decision_vector
+from lockdown_opt.constraints.extension import Extension
 from lockdown_opt.epidemic.compiled import Stopwatch
+from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Progress, Result, Status
 from lockdown_opt.problem.score import evaluate
+
+_LEAST_CHECK_SECONDS = 2.0  # to find values of the user's variables for a plan, even after the time limit
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,7 @@ class Options:
     threads: int = 2
     solver: str | None = None
     start: Plan | None = None
+    extension: Extension | None = None
 
 
 class Tracker:
@@ -37,6 +43,7 @@ class Tracker:
     ) -> None:
         self.instance, self.options = instance, options
         self.best: Outcome | None = None
+        self.own_values: Floats | None = None  # of the user's variables, for `best`
         self.closest: Outcome | None = None  # keeps the rules, and breaks the limits least
         self.lower_bound = -inf
         self.infeasible = False
@@ -71,16 +78,32 @@ class Tracker:
     def done(self) -> bool:
         return self.interrupted or self.remaining == 0 or self.closed
 
-    def offer(self, plan: Plan) -> Outcome:
-        """Simulate a plan, and keep it if it is the best so far."""
+    def offer(self, plan: Plan, own_values: Floats | None = None) -> Outcome:
+        """Simulate a plan, and keep it if it is the best so far. `own_values` may fit the user's variables."""
         outcome = evaluate(self.instance, plan)
+        if self.options.extension:
+            outcome, own_values = self._with_extension(self.options.extension, outcome, own_values)
         with self._lock:
             if outcome.feasible and outcome.objective < self.objective:
                 self.best = outcome
+                self.own_values = own_values
                 self._record()
             elif self.best is None and excess(outcome) < (excess(self.closest) if self.closest else inf):
                 self.closest = outcome
         return outcome
+
+    def _with_extension(
+        self, extension: Extension, outcome: Outcome, own_values: Floats | None
+    ) -> tuple[Outcome, Floats | None]:
+        """Add what the plan breaks of the user's rows. Only a plan that would be kept gets their variables."""
+        decisions = decision_vector(self.instance.rule_book, outcome.plan.active, outcome.plan.shares)
+        broken = extension.violations(decisions)
+        wanted = outcome.objective < self.objective and outcome.feasible if self.best else excess(outcome) < inf
+        if extension.has_own_variables and wanted and not broken:
+            guess = self.own_values if own_values is None else own_values
+            own_values = extension.complete(decisions, guess, max(self.remaining, _LEAST_CHECK_SECONDS))
+            broken = [extension.incomplete] if own_values is None else []
+        return replace(outcome, violations=(*outcome.violations, *broken)), own_values
 
     def raise_bound(self, bound: float) -> None:
         """Record a bound that is proven for every feasible plan that is cheaper than the incumbent."""
@@ -98,6 +121,9 @@ class Tracker:
         status: Status = "optimal" if self.closed else "feasible"
         notes = ["Interrupted."] * self.interrupted + self.notes
         details = dict(self.details)
+        if extension := self.options.extension:
+            notes.append(extension.sentence)
+            details["extra_constraints"] = extension.details(self.own_values)
         if self.best is None:
             status = "infeasible" if self.infeasible else "unknown"
             notes.append(self._why_no_plan())
@@ -119,7 +145,8 @@ class Tracker:
 
     def _why_no_plan(self) -> str:
         if self.infeasible:
-            text = "No plan can keep the limits: this is proven."
+            extra = " and the extra constraints" if self.options.extension else ""
+            text = f"No plan can keep the limits{extra}: this is proven."
         else:
             text = "No plan that keeps the limits was found, and none is ruled out: allow more time."
         if self.closest:

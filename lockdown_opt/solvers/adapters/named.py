@@ -1,18 +1,16 @@
 """Any Pyomo solver, by its name."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from math import ceil, isfinite
 from typing import Any
 
 import pyomo.environ as pyo
 
+from lockdown_opt.formulation.quiet import quiet_pyomo
 from lockdown_opt.problem.errors import InputError
 
 
 def find_solver(name: str) -> Any:
-    with _quiet():
+    with quiet_pyomo():
         try:
             solver = pyo.SolverFactory(name)
             if solver.available(exception_flag=False):
@@ -28,7 +26,7 @@ def find_solver(name: str) -> Any:
 def solve(solver: Any, name: str, model: Any, seconds: float) -> str:
     """Load the solver's solution into the model, if it has one, and return how it says that it ended."""
     limit = {"timelimit": ceil(seconds)} if isfinite(seconds) else {}
-    with _quiet():
+    with quiet_pyomo():
         try:
             results = solver.solve(model, load_solutions=False, **limit)
         except Exception as error:
@@ -40,15 +38,3 @@ def solve(solver: Any, name: str, model: Any, seconds: float) -> str:
         if len(results.solution) and results.solver.status != pyo.SolverStatus.error:
             model.solutions.load_from(results)
     return str(results.solver.termination_condition)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Pyomo logs to standard output, which is for results."""
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
