@@ -68,8 +68,9 @@ def compliance(instance: lo.Instance) -> None:
 
 def _print_row(instance: lo.Instance, name: str, label: str, plan: lo.Plan) -> None:
     model, row = find_model(name), lo.replay(instance, plan, models=[name]).iloc[0]
-    (run,) = model.replay(Match(instance), FixedPlan(instance, plan), model.behaviour(), Sampling())
-    most = limit_values(instance, run).max()  # the cap is this instance's only limit
+    match = Match(instance)
+    (run,) = model.replay(match, FixedPlan(instance, plan), model.behaviour(), Sampling())
+    most = limit_values(match, run).max()  # the cap is this instance's only limit
     cap = "kept" if row.limits_kept else f"broken from day {row.broken_from_day}"
     figures = f"{row.measure_cost / 1e6:,.0f} M | {row.deaths:,.0f} | {most:,.1f} | {row.compliance:.2f}"
     print(f"| {name} | {label} | {figures} | {cap} |", flush=True)

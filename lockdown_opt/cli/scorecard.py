@@ -80,8 +80,8 @@ def _print_model(name: str, rows: pd.DataFrame, districts: pd.DataFrame, limited
     if plan.runs > 1:
         ranges = (f"{row.policy} {amount(row.deaths_low)} to {amount(row.deaths_high)}" for row in rows.itertuples())
         say(f"Means of {plan.runs} runs. Deaths in the middle 90 %: {'; '.join(ranges)}.")
-    if model.caveat:
-        say(model.caveat)
+    if plan.caveat:
+        say(plan.caveat)
     if plan.compliance_lowest < 0.995 and len(districts) > 1:
         lowest = districts.nsmallest(MOST_DISTRICTS, "compliance_lowest")
         places = (f"{row.name} ({row.compliance_lowest:.2f})" for row in lowest.itertuples())

@@ -1,13 +1,16 @@
 """Where a replay breaks the limits that the optimiser kept."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lockdown_opt.constraints.limits import Series, death_weights
+from lockdown_opt.constraints.limits import Series
+from lockdown_opt.epidemic.engine import INFECTED
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.replay.interface import Replay
+from lockdown_opt.replay.matching import Match
 
 _ON_DEATHS = ("limits.deaths_per_day", "limits.total_deaths")
 _ROUNDING = 1e-9
@@ -33,17 +36,22 @@ class Breach(NamedTuple):
         )
 
 
-def limit_values(instance: Instance, run: Replay) -> Floats:
+def limit_values(match: Match, run: Replay) -> Floats:
     """The left side of each of the instance's limit rows.
 
     Limits on deaths count the model's own deaths. The others are defined by the instance in terms of the
-    infected and the newly infected, so beds are its stated share of the infected, in every model.
+    infected and the newly infected, so beds follow from its stated shares and stays, in every model.
     """
-    rows, new = instance.limit_rows, run.new / instance.population
+    rows = match.instance.limit_rows
+    if not len(rows):
+        return np.zeros(0)
+    rows = replace(rows, filters=rows.filters._replace(offset=rows.filters.offset[[match.scenario]]))
+    states = match.states(run.infected, run.new)[None]
+    values = rows.left_sides(states)[0]
     on_deaths = np.array([series.key in _ON_DEATHS for series in rows.series], bool)[rows.series_of_row]
-    values = rows.values(run.infected / instance.population, new)
-    if on_deaths.any() and instance.fatality > 0:
-        values[on_deaths] = rows.values(run.deaths / death_weights(instance), new)[on_deaths]
+    if on_deaths.any():  # infect all ages alike, and as heavily as gives the model's deaths
+        states[0, :, INFECTED] = (run.deaths / np.maximum(match.engine.deaths.sum(axis=0), 1e-100))[:, None]
+        values[on_deaths] = rows.left_sides(states)[0, on_deaths]
     return values
 
 

@@ -32,10 +32,12 @@ def matched_stages(match: Match, latent_share: float) -> Stages:
 
     With both kept, the same measures stop growth as in the instance, so a difference in the scores is
     due to behaviour and not to the extra stage. Stages of a T and (1 − a) T days grow at r if
-    (1 + r a T)(1 + r (1 − a) T) = R, which gives T.
+    (1 + r a T)(1 + r (1 − a) T) = R, which gives T. An instance with a latent stage brings its own share a.
     """
+    if match.onset_rate:
+        latent_share = match.latent_days / match.generation_days
     growth, excess = match.growth_rate, match.infection_rate / match.recovery_rate - 1
-    days = excess / growth if abs(growth) > 1e-9 else 1 / match.recovery_rate
+    days = excess / growth if abs(growth) > 1e-9 else match.generation_days
     days *= 2 / (1 + np.sqrt(max(0.0, 1 + 4 * latent_share * (1 - latent_share) * excess)))
     onset, recovery = 1 / (latent_share * days), 1 / ((1 - latent_share) * days)
     return Stages(onset, recovery, recovery / match.recovery_rate, min(1.0, onset / (onset + recovery + growth)))
@@ -44,8 +46,10 @@ def matched_stages(match: Match, latent_share: float) -> Stages:
 def initial_state(match: Match, stages: Stages, rows: int) -> Floats:
     """(rows, districts), with the model's own rows at zero."""
     state = np.zeros((rows, len(match.population)))
-    state[S], state[I] = match.susceptible, stages.infectious_share * match.infected
-    state[E], state[R] = match.infected - state[I], np.maximum(0, 1 - match.susceptible - match.infected)
+    state[S] = match.susceptible
+    state[I] = match.infected * (1.0 if match.onset_rate else stages.infectious_share)
+    state[E] = match.carriers - state[I]
+    state[R] = np.maximum(0, 1 - match.susceptible - match.carriers)
     return state
 
 

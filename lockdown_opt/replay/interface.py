@@ -12,8 +12,13 @@ from typing import Any, NamedTuple, Protocol
 import pandas as pd
 
 from lockdown_opt.problem.arrays import Floats
+from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.settings import Section
 from lockdown_opt.replay.matching import Match
+
+ONLY_TOTALS = (
+    "It sees only district totals: the ages of its infected are those in the optimiser's model under the same policy."
+)
 
 Decide = Callable[[int, Floats], Floats]
 
@@ -96,7 +101,8 @@ class Model:
     """A model's three uses. Both schemas have a default and a description for every field.
 
     `replay(match, policy, behaviour, sampling)` returns one `Replay`, or one for each run of an
-    ensemble, from which the scorecard takes means and intervals. It is called once per scenario.
+    ensemble, from which the scorecard takes means and intervals. It is called once per scenario,
+    with `match.under(policy)`.
     `run(parameters, sampling)` is the model on its own, and the defaults are the paper's.
     """
 
@@ -109,3 +115,7 @@ class Model:
     run: Callable[[Any, Sampling], Standalone]
     findings: Callable[[Evidence], Sequence[Finding]]
     caveat: str = ""  # printed under the scorecard
+    sees_ages: bool = False  # the instance's own age groups and settings, and not only district totals
+
+    def caveat_for(self, instance: Instance) -> str:
+        return f"{self.caveat} {ONLY_TOTALS}".strip() if instance.has_ages and not self.sees_ages else self.caveat

@@ -36,11 +36,11 @@ class ThresholdRule:
     the instance's decision days, in the tail too, and knows nothing of the instance's rules and limits.
     """
 
-    def __init__(self, instance: Instance, threshold: float) -> None:
+    def __init__(self, instance: Instance, threshold: float, scenario: int = 0) -> None:
         self.threshold = threshold
         self.interval = instance.horizon.decision_interval
         self.measures = Plan.all(instance).active[0, 0].astype(float)
-        self.before = _week_before(instance)
+        self.before = instance.course.unreported[scenario] * _week_before(instance)
 
     def start(self) -> Decide:
         week = deque(self.before, maxlen=INCIDENCE_DAYS)
@@ -61,7 +61,7 @@ class ThresholdRule:
 def _week_before(instance: Instance) -> Floats:
     """The shares newly infected on days −6..0: as the instance lists them, or else enough to keep I level."""
     tables = instance.tables
-    level = instance.disease.recovery_rate * tables["districts"]["infected"].to_numpy()
+    level = instance.disease.recovery_rate * instance.ages.by_district(instance.ages.infected)
     week = np.tile(level, (INCIDENCE_DAYS, 1))
     if (recent := tables.get("recent_infections")) is not None:
         districts = instance.positions(recent["district"])

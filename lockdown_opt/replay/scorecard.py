@@ -1,5 +1,6 @@
 """One table of how a plan and three baselines fare in every model."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
@@ -74,19 +75,24 @@ def scorecard(
     checked = simulate(instance, plan).plan  # refuses a plan that would make contacts negative
     assert checked is not None
     plans = {"plan": checked, "none": Plan.none(instance), "all": Plan.all(instance)}
-    policies: dict[str, Policy] = {name: FixedPlan(instance, one) for name, one in plans.items()}
-    policies["threshold"] = ThresholdRule(instance, threshold)
-    matches = [Match(instance, scenario) for scenario in range(len(instance.scenarios))]
+    trials: dict[str, list[tuple[Match, Policy]]] = defaultdict(list)  # by policy, with one for each scenario
+    for scenario in range(len(instance.scenarios)):
+        policies: dict[str, Policy] = {name: FixedPlan(instance, one) for name, one in plans.items()}
+        policies["threshold"] = ThresholdRule(instance, threshold, scenario)
+        match = Match(instance, scenario)
+        for label, policy in policies.items():
+            trials[label].append((match, policy))
 
     rows, districts = [], []
     for name, model in chosen.items():
         announce(name)
-        for label, policy in policies.items():
-            tally = _Tally(matches[0].instance, model)
-            for match, probability in zip(matches, instance.course.probability, strict=True):
-                ensemble = model.replay(match, policy, changed.get(name) or model.behaviour(), sampling)
+        for label, by_scenario in trials.items():
+            tally = _Tally(instance, model)
+            for (match, policy), probability in zip(by_scenario, instance.course.probability, strict=True):
+                matched = match.under(policy)
+                ensemble = model.replay(matched, policy, changed.get(name) or model.behaviour(), sampling)
                 for run in ensemble:
-                    tally.add(run, probability / len(ensemble))
+                    tally.add(run, limit_values(matched, run), probability / len(ensemble))
             rows.append({"policy": label, "model": name, **tally.row()})
             districts.append(pd.DataFrame({"policy": label, "model": name, **tally.district_columns()}))
     days = {"broken_from_day": "Int64"}
@@ -108,8 +114,9 @@ class _Tally:
         self.overspent = False
         self.load_unit = ""
 
-    def add(self, run: Replay, weight: float) -> None:
-        scores, values = _scores(self.instance, run), limit_values(self.instance, run)
+    def add(self, run: Replay, values: Floats, weight: float) -> None:
+        """`values` are those of the limit rows."""
+        scores = _scores(self.instance, run)
         budget = self.instance.limits.budget
         overspent = budget is not None and scores["measure_cost"][-1] > budget * (1 + TOLERANCE)
         self.weights.append(weight)
@@ -128,7 +135,7 @@ class _Tally:
             "broken_from_day": min((breach.first_day for breach in breaches), default=None),
             "breaches": self._in_words(breaches),
             "runs": len(self.weights),
-            "caveat": self.model.caveat,
+            "caveat": self.model.caveat_for(self.instance),
         }
 
     def district_columns(self) -> dict[str, Any]:

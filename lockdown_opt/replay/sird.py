@@ -8,8 +8,8 @@ import pandas as pd
 from pydantic import Field
 
 from lockdown_opt.bundled import DATA, INSTANCES
+from lockdown_opt.epidemic.engine import INFECTED, NEW
 from lockdown_opt.files import load
-from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
@@ -35,20 +35,11 @@ class Parameters(Section):
 
 
 def replay(match: Match, policy: Policy, behaviour: Behaviour, sampling: Sampling) -> list[Replay]:
-    """Equations (7) and (8) a day at a time, because a policy may react to them."""
-    decide, susceptible = policy.start(), match.susceptible
-    infected, new = np.zeros((2, match.days + 1, len(match.population)))
-    infected[0] = match.infected
-    decisions: list[Floats] = []
-    for day in range(match.days):
-        decisions.append(decide(day, new[day]))
-        force = match.force(day, match.openness(day, decisions[-1], match.wear[day]), infected[day])
-        new[day + 1] = susceptible * np.minimum(1, force)
-        infected[day + 1] = (1 - match.recovery_rate) * infected[day] + new[day + 1]
-        susceptible = (1 - match.immunised[day]) * (susceptible - new[day + 1])
-    people, measures = infected * match.population, np.array(decisions)
-    deaths = match.fatality * match.recovery_rate * people
-    return [Replay(deaths, people, new * match.population, measures, match.wear, match.daily_costs(measures, people))]
+    states, measures = match.simulate(policy)
+    people = (states * match.instance.ages.people).sum(axis=2)
+    deaths = (states[:, INFECTED] * match.engine.deaths).sum(axis=1)
+    costs = match.daily_costs(measures, states)
+    return [Replay(deaths, people[:, INFECTED], people[:, NEW], measures, match.wear, costs)]
 
 
 def run(parameters: Parameters, sampling: Sampling) -> Standalone:
@@ -103,7 +94,7 @@ def _from_slipped_start(stated: Outcome, claim: str, deaths: int) -> Iterator[Fi
     """S + I = 1.09 is no valid instance, so this start is set on the match, after validation."""
     instance = stated.instance
     match = Match(instance)
-    match.infected = np.where(match.infected > 0, SLIPPED_INFECTED, 0.0)
+    match.engine.start[:, INFECTED] = np.where(match.infected > 0, SLIPPED_INFECTED, 0.0)
     (slipped,) = replay(match, FixedPlan(instance, Plan.none(instance)), Behaviour(), Sampling())
     ours, peak = slipped.deaths.sum(), (slipped.infected / match.population).max()
     yield Finding(
@@ -133,4 +124,5 @@ MODEL = Model(
     run=run,
     findings=lambda evidence: list(findings(evidence)),
     caveat="The optimiser's own model: people do as the instance says.",
+    sees_ages=True,
 )

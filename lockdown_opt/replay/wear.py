@@ -24,14 +24,14 @@ def with_wear(instance: Instance, compliance: Floats) -> Instance:
         " ".join(f"{day + 1}={factors[day]}" for day in np.flatnonzero(np.diff(factors, prepend=-1)))
         for factors in given.T
     ]
-    return instance.replace(districts=instance.districts.assign(**{COLUMN: pairs}), adherence=table)
+    return instance.replace(districts=instance.tables["districts"].assign(**{COLUMN: pairs}), adherence=table)
 
 
 def without_wear(instance: Instance) -> Instance:
     """The instance as it was before `with_wear`. Any other is returned as it is."""
-    districts = instance.districts
-    if COLUMN not in districts:
+    if COLUMN not in instance.districts:
         return instance
+    districts = instance.tables["districts"]
     rows = []
     for district, pairs in zip(instance.ids, districts[COLUMN], strict=True):
         try:

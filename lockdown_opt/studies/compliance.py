@@ -86,7 +86,9 @@ class _Trial:
     def excess(self) -> float:
         """The largest ratio of a value to its limit, in either simulation: infinite if a rule is broken."""
         ratios = [
-            inf if broken.value is None or broken.limit is None else broken.value / max(broken.limit, 1e-100)
+            inf
+            if broken.value is None or broken.limit is None or broken.key.startswith("rules.")
+            else broken.value / max(broken.limit, 1e-100)
             for broken in self.outcome.violations
         ]
         return max([*ratios, *(breach.ratio for breach in self.breaches)], default=0.0)
@@ -159,9 +161,10 @@ class _Search:
             if trial.outcome.plan == plan:
                 return trial
         began, policy, probability = self.seconds, FixedPlan(self.instance, plan), self.instance.course.probability
-        runs = [self.model.replay(match, policy, self.behaviour, Sampling())[0] for match in self.matches]
+        matches = [match.under(policy) for match in self.matches]
+        runs = [self.model.replay(match, policy, self.behaviour, Sampling())[0] for match in matches]
         compliance = np.average([run.compliance for run in runs], 0, probability)
-        values = np.max([limit_values(self.instance, run) for run in runs], axis=0)
+        values = np.max(list(map(limit_values, matches, runs)), axis=0)
         outcome = evaluate(with_wear(self.instance, compliance), plan)
         deaths = float(probability @ [run.deaths.sum() for run in runs])
         self.trials.append(trial := _Trial(outcome, compliance, values, find_breaches(self.instance, values), deaths))
@@ -265,15 +268,19 @@ def _tightened(worn: Instance, latest: _Trial, margin: float, strictest: Plan) -
 
 
 def _limit_values(outcome: Outcome) -> Floats:
-    rows = outcome.instance.limit_rows
-    return rows.values_by_scenario(outcome.infected, outcome.new).max(axis=0)
+    return outcome.instance.limit_rows.left_sides(outcome.states).max(axis=0)
 
 
 def _scaled(instance: Instance, factors: Mapping[str, float]) -> Instance:
-    """Multiply limits, named by their keys. A capacity is scaled through the share that needs a bed."""
+    """Multiply limits, named by their keys."""
     limits = {name: value * factors[key] for name, value in instance.limits if (key := f"limits.{name}") in factors}
-    limits["capacity"] = [
-        {**dict(capacity), "share": min(1.0, float(capacity.share) / max(factors[f"limits.capacity[{number}]"], 1e-6))}
-        for number, capacity in enumerate(instance.limits.capacity, 1)
-    ]
-    return instance.replace(limits=limits)
+    limits["capacity"] = []
+    districts = instance.tables["districts"]
+    for number, capacity in enumerate(instance.limits.capacity, 1):
+        factor = factors[f"limits.capacity[{number}]"]
+        sizes = {key: factor * size for key, size in capacity if key in ("beds", "beds_per_100k") and size}
+        if capacity.beds_column:  # a column of its own, since another key may read the same one
+            sizes["beds_column"] = f"beds_of_capacity_{number}"
+            districts[sizes["beds_column"]] = factor * instance.district_column(capacity.beds_column)
+        limits["capacity"].append(capacity.model_copy(update=sizes))
+    return instance.replace(limits=limits, districts=districts)

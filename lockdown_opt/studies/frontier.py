@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.constraints.limits import TOLERANCE, death_weights
+from lockdown_opt.constraints.limits import TOLERANCE
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result, relative_gap
 from lockdown_opt.problem.score import evaluate
+from lockdown_opt.problem.size import MAX_NUMBER
 from lockdown_opt.solvers.solve import solve
 from lockdown_opt.solvers.tracker import Options
 
@@ -45,12 +46,12 @@ def frontier(
     """
     if not 2 <= points <= MAX_POINTS:
         raise InputError(f"points: is {points}; give 2 to {MAX_POINTS}")
-    free = instance.replace(costs={"infected_per_day": 0.0, "infected_at_end": 0.0})
+    free = _with_free_infections(instance)
     pool = _Pool(free, solve_keywords, on_solve)
     given = pool.add(through.aligned(instance)) if through else None
     pool.add(Plan.all(instance))
 
-    safest = pool.solve(_deaths_first(instance), min(pool.plans, key=_deaths, default=None))
+    safest = pool.solve(_deaths_first(free), min(pool.plans, key=_deaths, default=None))
     if safest.plan is None:
         return [replace(safest, instance=instance, lower_bound=None, history=())]
     solved = [] if pool.stopped else [pool.solve(free, pool.cheapest(inf))]
@@ -116,15 +117,21 @@ class _Pool:
 
 def _deaths(outcome: Outcome) -> float:
     """What `limits.total_deaths` binds: the deaths in the worst scenario."""
-    return float((outcome.infected @ death_weights(outcome.instance)).sum(axis=1).max())
+    return float(outcome.dying.sum(axis=(1, 2, 3)).max())
 
 
-def _deaths_first(instance: Instance) -> Instance:
-    """Infections priced so high that all measures together weigh a thousandth of the fewest of them."""
-    strictest = evaluate(instance, Plan.all(instance))
-    infected_days = strictest.expected(strictest.infected)[1:].sum(axis=0) @ instance.population
-    price = 1e3 * max(strictest.measure_cost, 1.0) / max(infected_days, 1e-6)
-    return instance.replace(costs={"infected_per_day": float(price), "infected_at_end": 0.0})
+def _with_free_infections(instance: Instance) -> Instance:
+    groups = instance.age_groups.drop(columns="infected_per_day", errors="ignore") if instance.has_ages else None
+    return instance.replace(
+        costs={"infected_per_day": 0.0, "infected_at_end": 0.0, "per_death": 0.0}, age_groups=groups
+    )
+
+
+def _deaths_first(free: Instance) -> Instance:
+    """Deaths priced so high that all measures together weigh a thousandth of the fewest of them."""
+    strictest = evaluate(free, Plan.all(free))
+    price = 1e3 * max(strictest.measure_cost, 1.0) / max(strictest.daily_deaths[1:].sum(), 1e-9)
+    return free.replace(costs={"per_death": min(float(price), MAX_NUMBER)})
 
 
 def _limits(fewest: float, most: float, points: int, given: float | None) -> list[float]:

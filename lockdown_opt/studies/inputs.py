@@ -12,23 +12,26 @@ from lockdown_opt.files.tables import match_ids, read_table
 from lockdown_opt.files.text import read_toml
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
+from lockdown_opt.studies.history import SHARES
 from lockdown_opt.studies.sweep.jobs import MAX_JOBS, PLAIN_KEYS, parse_value
 
 
 def read_observed(path: str | Path, instance: Instance, day: int | None = None) -> pd.DataFrame:
-    """Rows of day or date, district or id, infected and susceptible. A table with no days is that of `day`."""
-    table = read_table(path, ("day", "date", "district", "id", "infected", "susceptible"))
+    """Rows of day or date, district or id, and the shares. A table with no days is that of `day`."""
+    table = read_table(path, ("day", "date", "district", "id", "age_group", *SHARES))
     source = table.attrs["source"]
     table = with_day_numbers(table, instance.horizon.start_date)
     if "district" not in table and "id" in table:
         table["district"] = table["id"]
     if "district" in table:
         table["district"] = match_ids(table["district"], instance.ids)
+    if "age_group" in table:
+        table["age_group"] = match_ids(table["age_group"], instance.ages.groups)
     if "day" not in table:
         if day is None:
             raise InputError(f"{source}: has no column day or date; add one, or say with --today which day it shows")
         table["day"] = str(day)
-    return with_numbers(table, ["day", "infected", "susceptible"])
+    return with_numbers(table, ["day", *SHARES])
 
 
 def with_scenario_file(instance: Instance, path: str | Path) -> Instance:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from lockdown_opt.constraints.limits import death_weights
 from lockdown_opt.outlook.ranges import with_fitted_scenarios
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
@@ -102,7 +101,7 @@ def robust(
 
 
 def _trials(instance: Instance, plans: Mapping[str, Plan], scenarios: Sequence[Scenario]) -> pd.DataFrame:
-    cells = len(instance.ids) * instance.horizon.total_days
+    cells = instance.ages.people.size * instance.horizon.total_days
     size = max(1, min(MAX_SCENARIOS, _CELLS_AT_ONCE // cells))
     rows: list[dict[str, Any]] = []
     for first in range(0, len(scenarios) if plans else 0, size):
@@ -114,9 +113,10 @@ def _trials(instance: Instance, plans: Mapping[str, Plan], scenarios: Sequence[S
 
 def _by_scenario(outcome: Outcome) -> Iterator[dict[str, Any]]:
     instance = outcome.instance
+    values = instance.limit_rows.left_sides(outcome.states)
+    deaths = outcome.dying.sum(axis=(1, 2, 3))
     for number, scenario in enumerate(instance.scenarios):
-        infected = outcome.infected[number]
-        load, broken = strain(instance, infected[None], outcome.new[number][None])
+        load, broken = strain(instance, values[[number]])
         yield {
             "sample": scenario.name,
             "transmission": scenario.transmission,
@@ -124,7 +124,7 @@ def _by_scenario(outcome: Outcome) -> Iterator[dict[str, Any]]:
             "infected": scenario.infected,
             **{f"effects.{name}": factor for name, factor in scenario.measure_effects.items()},
             "objective": outcome.measure_cost + outcome.infection_costs[number],
-            "deaths": (infected @ death_weights(instance)).sum(),
+            "deaths": deaths[number],
             "load": load,
             "broken": broken,
         }

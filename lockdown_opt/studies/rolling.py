@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.constraints.limits import death_weights
 from lockdown_opt.problem.arrays import Bools
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
@@ -39,9 +38,9 @@ def roll(
 
     `days` and `window` default to the instance's planned days, and `step` to about a week. Each window
     starts from the simulated state, corrected by the rows of `observed` (day, district, infected and
-    optionally susceptible) up to its first day. The days up to `today`, by default the last observed
-    one, follow the `enacted` plan. `on_window` gets each window's day and result, and
-    `solve_keywords` go to each solve.
+    optionally age_group, exposed and susceptible) up to its first day. The days up to `today`, by
+    default the last observed one, follow the `enacted` plan. `on_window` gets each window's day and
+    result, and `solve_keywords` go to each solve.
 
     Returns the stitched plan, simulated on the instance. `details["windows"]` lists the windows.
     """
@@ -98,7 +97,7 @@ def roll(
     details: dict[str, Any] = {"windows": windows}
     if seen:
         history.advance(plan, instance.horizon.total_days)
-        details["observed_deaths"] = float((history.infected @ death_weights(instance)).sum())
+        details["observed_deaths"] = float(history.deaths.sum())
         notes.append(
             "These figures come from the instance's own simulation, which ignores the observations. "
             f"With them, the plan leads to {details['observed_deaths']:,.1f} deaths."

@@ -69,12 +69,11 @@ def _latin_normal(count: int, dimensions: int, seed: int | np.random.Generator) 
 def _as_scenarios(instance: Instance, factors: Floats) -> tuple[Scenario, ...]:
     """From rows of transmission, effects, infected and one factor for each measure."""
     names = instance.measure_names
-    most_infected = instance.districts["infected"].max()
+    most_infected = (instance.ages.exposed + instance.ages.infected).max()
     infected = np.minimum(factors[:, 2], 1 / most_infected if most_infected else inf)
     # Effects that add up to more than one half would rule out plans that the instance allows.
-    base = np.array([measure.effect for measure in instance.measures])
-    peak = base * _highest_effect_factors(instance)
-    room = max(1.0, 0.5 / peak.sum()) if peak.any() else inf
+    peak = np.tensordot(_highest_effect_factors(instance), instance.ages.effect, 1).max()
+    room = max(1.0, 0.5 / peak) if peak else inf
     effects = np.minimum(factors[:, 1], room)
     own = np.minimum(factors[:, 3:], room / np.maximum(effects, 1e-100)[:, None])
     return tuple(

@@ -7,15 +7,14 @@ from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
 
 
-def strain(instance: Instance, infected: Floats, new: Floats) -> tuple[float, str]:
+def strain(instance: Instance, values: Floats) -> tuple[float, str]:
     """The highest ratio of a value to its limit (NaN without limits), and the keys of the broken limits.
 
-    Both arrays are (scenarios, days 0..T2, districts).
+    `values` are the left sides of the limit rows: (scenarios, rows).
     """
     rows = instance.limit_rows
     if not len(rows):
         return np.nan, ""
-    values = rows.values_by_scenario(infected, new).max(axis=0)
-    ratios = values / np.maximum(rows.limit, 1e-100)
+    ratios = values.max(axis=0) / np.maximum(rows.limit, 1e-100)
     broken = np.unique(rows.series_of_row[ratios > 1 + TOLERANCE])
     return float(ratios.max()), " ".join(dict.fromkeys(rows.series[number].key for number in broken))

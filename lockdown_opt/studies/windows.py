@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.constraints.limits import death_weights
 from lockdown_opt.constraints.rules import UNLIMITED
-from lockdown_opt.problem.arrays import Bools
+from lockdown_opt.epidemic.engine import NEW
+from lockdown_opt.problem.arrays import Bools, Floats
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.settings import Fixed, InForce
+from lockdown_opt.problem.settings import Capacity, Fixed, InForce, Limits
 from lockdown_opt.problem.tables import INCIDENCE_DAYS, LAYOUTS
-from lockdown_opt.studies.history import History
+from lockdown_opt.studies.history import SHARES, History
+
+_SAME_DOSES = 1e-12  # relative: they differ by rounding alone
 
 
 def remainder(instance: Instance, history: History, past: Bools) -> Instance:
@@ -24,16 +26,20 @@ def remainder(instance: Instance, history: History, past: Bools) -> Instance:
     keeps those of `instance`.
     """
     day, horizon = len(past), instance.horizon
+    tables = _state_on(instance, history, day)
+    capacities, occupied = _beds_in_use(history, day)
+    tables["districts"] = tables["districts"].assign(**occupied)
     return instance.replace(
-        districts=instance.districts.assign(infected=history.infected[day], susceptible=history.susceptible[day]),
         horizon={
             "planned_days": horizon.planned_days - day,
             "total_days": horizon.total_days - day,
             "start_date": horizon.start_date and horizon.start_date + timedelta(day),
         },
-        limits=_allowances_left(instance, history, past),
+        limits={**_allowances_left(instance, history, past), "capacity": capacities},
         rules={"fixed": list(_fixed_after(instance, day)), "in_force": list(_in_force(instance, past))},
         recent_infections=_recent_infections(instance, history, day),
+        vaccinations=_doses_after(instance, day),
+        **tables,
         **_daily_tables(instance, day),
     )
 
@@ -60,11 +66,43 @@ def shortened(instance: Instance, planned_days: int) -> Instance:
     )
 
 
+def _state_on(instance: Instance, history: History, day: int) -> dict[str, pd.DataFrame]:
+    """The district table and, with age groups, that of the people, with this day's shares."""
+    tables = instance.tables
+    shares = {name: history.states[day, row] for name, row in SHARES.items()}
+    if instance.disease.onset_rate is None:
+        del shares["exposed"]
+    if not instance.has_ages:
+        return {"districts": tables["districts"].assign(**{name: values[0] for name, values in shares.items()})}
+    people = tables["age_population"]
+    cells = pd.Index(instance.ages.groups).get_indexer(people["age_group"]), instance.positions(people["district"])
+    people = people.assign(**{name: values[cells] for name, values in shares.items()})
+    return {"districts": tables["districts"], "age_population": people}
+
+
+def _beds_in_use(history: History, day: int) -> tuple[list[Capacity], dict[str, Floats]]:
+    """The capacities, and for each with a stay the new column of the district table that has its patients."""
+    instance = history.instance
+    capacities = list(instance.limits.capacity)
+    columns = {}
+    for position, capacity in enumerate(capacities):
+        if capacity.stay_days is not None and day > 0:
+            wards = instance.replace(
+                limits=Limits(capacity=(capacity.model_copy(update={"pooled": False}),))
+            ).limit_rows
+            name = f"patients_of_capacity_{position + 1}"
+            columns[name] = np.zeros(len(instance.ids))
+            districts = instance.positions([series.place for series in wards.series])
+            columns[name][districts] = wards.daily_values(history.states[None])[0, day]
+            capacities[position] = capacity.model_copy(update={"occupied_column": name})
+    return capacities, columns
+
+
 def _allowances_left(instance: Instance, history: History, past: Bools) -> dict[str, float]:
     used = {
         "budget": (past.sum(axis=0) * instance.measure_cost).sum(),
         # The deaths of the last past day are counted by the remainder, as its day 0.
-        "total_deaths": (history.infected[: len(past)] @ death_weights(instance)).sum(),
+        "total_deaths": history.deaths[: len(past)].sum(),
     }
     limits = {key: getattr(instance.limits, key) for key in used}
     return {key: max(0.0, limit - float(used[key])) for key, limit in limits.items() if limit is not None}
@@ -106,26 +144,39 @@ def _daily_tables(instance: Instance, day: int) -> dict[str, Any]:
     """Each row holds until the next, so the last row of the past moves to day 0."""
     tables = instance.tables
     shifted: dict[str, Any] = {}
-    for kind in ("transmission", "effects", "adherence", "vaccinations"):
+    for kind in ("transmission", "effects", "adherence", "imported"):
         if kind in tables:
             table = tables[kind].sort_values("day", kind="stable")
             table["day"] = (table["day"] - day).clip(lower=0)
             shifted[kind] = table.drop_duplicates(list(LAYOUTS[kind].keys), keep="last")
-    if (doses := shifted.get("vaccinations")) is not None:
-        # An instance starts with nobody vaccinated. Scaling the doses by the share who are still
-        # waiting keeps the part of the susceptible that each day's doses reach.
-        rows = instance.positions(doses["district"])
-        waiting = np.prod(1 - instance.course.immunised[:day], axis=0)[rows]
-        people = np.minimum(doses["people"] / np.maximum(waiting, 1e-100), instance.population[rows])
-        shifted["vaccinations"] = doses.assign(people=people)
     return shifted
+
+
+def _doses_after(instance: Instance, day: int) -> pd.DataFrame | None:
+    """An instance starts with nobody vaccinated, so these doses reach the same part of the susceptible."""
+    protected = instance.course.protected[day:]
+    if not protected.any():
+        return None
+    waiting = np.cumprod(np.insert(1 - protected[:-1], 0, 1.0, axis=0), axis=0)
+    doses = protected * waiting * instance.ages.people
+    # A row holds until the next. Once all are vaccinated, more doses do no harm.
+    earlier = np.insert(doses[:-1], 0, 0.0, axis=0)
+    changed = ~np.isclose(doses, earlier, rtol=_SAME_DOSES, atol=0) & (protected < 1)
+    steps, groups, districts = np.nonzero(changed | ((protected == 1) & (waiting > 0)))
+    last = protected[steps, groups, districts] == 1
+    table = pd.DataFrame({"day": steps + 1, "district": np.array(instance.ids)[districts]})
+    if instance.has_ages:
+        table["age_group"] = np.array(instance.ages.groups)[groups]
+    table["people"] = np.where(last, instance.ages.people[groups, districts], doses[steps, groups, districts])
+    return table
 
 
 def _recent_infections(instance: Instance, history: History, day: int) -> pd.DataFrame | None:
     """The new infections that still count towards the incidence after `day`."""
     first = day + 2 - INCIDENCE_DAYS
+    people = (history.states[:, NEW] * instance.ages.people).sum(axis=1)
     parts = [
-        pd.DataFrame({"day": past - day, "district": instance.ids, "people": history.new[past] * instance.population})
+        pd.DataFrame({"day": past - day, "district": instance.ids, "people": people[past]})
         for past in range(max(1, first), day + 1)
     ]
     if (earlier := instance.tables.get("recent_infections")) is not None:

@@ -10,16 +10,19 @@ from lockdown_opt.replay.policies import FixedPlan
 from lockdown_opt.replay.sird import MODEL
 from tests.small import VARIATIONS, random_instance
 
+BEYOND_THE_PAPER = ("ages", "latent", "imported", "per_death")
+
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_daily_steps_are_the_exact_simulation(seed):
-    instance = random_instance(seed, *VARIATIONS, "end_cost")
+    instance = random_instance(seed, *VARIATIONS, "end_cost", *(BEYOND_THE_PAPER if seed % 2 else ()))
     random = np.random.default_rng(seed)
     plan = Plan.from_arrays(instance, random.random(Plan.none(instance).active.shape) < 0.5, 0.3)
     exact = evaluate(instance, plan)
     for scenario in range(2):
         (run,) = MODEL.replay(Match(instance, scenario), FixedPlan(instance, plan), MODEL.behaviour(), Sampling())
         assert run.infected == pytest.approx(exact.infected[scenario] * instance.population, rel=1e-12)
+        assert run.deaths == pytest.approx(exact.dying[scenario].sum(axis=1), rel=1e-12)
         assert run.economic_loss.sum() == pytest.approx(exact.measure_cost + exact.infection_costs[scenario], rel=1e-12)
 
 

@@ -15,7 +15,12 @@ QUICK = {"iteration_limit": 1, "gap": 0.05, "threads": 1}
 
 @pytest.mark.parametrize(
     "features",
-    [("cap",), ("scenarios", "incidence", "end_cost"), ("adherence", "wearing_effects", "vaccination", "cost_table")],
+    [
+        ("cap",),
+        ("ages", "latent", "stay", "imported", "per_death", "end_cost"),
+        ("scenarios", "incidence", "end_cost"),
+        ("adherence", "wearing_effects", "vaccination", "cost_table"),
+    ],
     ids="+".join,
 )
 def test_each_run_buys_what_a_simulation_without_it_shows(features, monkeypatch):

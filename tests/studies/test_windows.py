@@ -5,14 +5,18 @@ import pandas as pd
 import pytest
 
 from lockdown_opt import Plan
+from lockdown_opt.epidemic.engine import INFECTED, NEW
 from lockdown_opt.problem.score import evaluate
 from lockdown_opt.studies.history import History
 from lockdown_opt.studies.windows import remainder, with_past_fixed
-from tests.small import LIMITS, RULES, VARIATIONS, enumerate_optimum, random_instance
+from tests.small import LIMITS, RULES, STRUCTURES, VARIATIONS, enumerate_optimum, random_instance
 
 CASES = [
     *((feature,) for feature in ("cap", "no_tail", "short_interval", *RULES, *LIMITS)),
     *((feature,) for feature in VARIATIONS if feature != "scenarios"),
+    *((feature,) for feature in (*STRUCTURES, "quota")),
+    ("ages", "latent", "stay", "vaccination", "imported", "per_death"),
+    ("ages", "incidence", "total_deaths", "quota"),
     ("in_force", "max_switches", "max_days"),
     ("min_on", "min_off", "groups", "fixed"),
     ("vaccination", "season", "adherence", "total_deaths"),
@@ -44,14 +48,13 @@ def test_the_remainder_has_the_same_course_cost_and_violations_as_the_whole(feat
     for day in range(interval, instance.horizon.planned_days, interval):
         rest = rest_after(instance, best.plan, day)
         spent = (best.plan.active[:day].sum(axis=0) * instance.measure_cost).sum()
-        spent += instance.costs.infected_per_day * (best.infected[0, 1 : day + 1] @ instance.population).sum()
+        spent += (best.states[0, 1 : day + 1, INFECTED] * instance.engine.daily_cost).sum()
         for plan in futures(instance, best.plan, day, rng):
             whole, part = (
                 evaluate(instance, plan),
                 evaluate(rest, Plan.from_arrays(rest, plan.active[day:], plan.shares)),
             )
-            np.testing.assert_allclose(part.infected, whole.infected[:, day:], rtol=1e-10, atol=1e-15)
-            np.testing.assert_allclose(part.susceptible, whole.susceptible[:, day:], rtol=1e-10, atol=1e-15)
+            np.testing.assert_allclose(part.states[:, :, :NEW], whole.states[:, day:, :NEW], rtol=1e-10, atol=1e-15)
             assert spent + part.objective == pytest.approx(whole.objective, rel=1e-10)
             assert {(v.key, v.place) for v in part.violations} == {(v.key, v.place) for v in whole.violations}
 
@@ -63,11 +66,11 @@ def test_incidence_counts_infections_from_before_the_window_and_from_before_the_
     )
     plan = Plan.all(instance)
     whole = evaluate(instance, plan)
-    expected = instance.limit_rows.values(whole.infected[0], whole.new[0])
+    expected = instance.limit_rows.left_sides(whole.states)[0]
     for day in range(10):
         rest = rest_after(instance, plan, day)
         part = evaluate(rest, Plan.all(rest))
-        values = rest.limit_rows.values(part.infected[0], part.new[0])
+        values = rest.limit_rows.left_sides(part.states)[0]
         np.testing.assert_allclose(values, expected[instance.limit_rows.day > day], rtol=1e-10)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lockdown_opt.cli import options
-from lockdown_opt.problem.errors import InputError
+from lockdown_opt.problem.errors import InputError, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from lockdown_opt.problem.result import Outcome, Result
 
 MOST_ROWS = 12
+RUNS_SHARE = 0.5  # of the time limit; the uniform plan gets the rest
+LEAST_SHARE = 0.25  # of the time limit for either part, however long the files take
 
 
 def register(app: typer.Typer) -> None:
@@ -35,29 +37,45 @@ def explain(
 ) -> None:
     """Show what each run of a measure buys, and the saving over the best uniform plan.
 
-    Writes RESULT/runs.csv and RESULT/uniform. The solver's options apply to the uniform plan.
+    Writes RESULT/runs.csv and RESULT/uniform. The time limit covers both, and the runs take at most half
+    of it if there is a uniform plan to find. The solver's other options apply to that plan.
     """
     from lockdown_opt.cli import display, studies
+    from lockdown_opt.epidemic.compiled import Stopwatch
     from lockdown_opt.files import atomic, instances, results
     from lockdown_opt.studies.explain import run_effects
     from lockdown_opt.studies.uniform import best_uniform
 
-    result, table = results.load_result(folder), folder / "runs.csv"
+    if not time_limit > 0:
+        raise InputError(f"time limit: is {time_limit}; give a number of seconds above 0")
+    clock = Stopwatch()
+    with display.compile_notice(), clock.listening():
+        result = results.load_result(folder)
+    table = folder / "runs.csv"
     if (outcome := result.outcome) is None:
         raise InputError(f"{folder}: holds no plan, as its status is {result.status}; give another result")
     if table.is_file() and b"cost_change" not in table.read_bytes():
         raise InputError(f"{table}: was not written by 'explain', which would replace it; rename it")
     if uniform:
         results.check_result_folder(folder / "uniform")
-    with display.compile_notice():
-        runs = run_effects(result.instance, outcome.plan, threads=threads, progress=studies.counter("runs"))
+    reading_seconds = clock.seconds
+
+    def seconds_left() -> float:
+        """Writing a result takes about as long as reading one."""
+        return max(time_limit - clock.seconds - reading_seconds, LEAST_SHARE * time_limit)
+
+    with display.compile_notice(), clock.listening():
+        seconds = seconds_left() * (RUNS_SHARE if uniform else 1.0)
+        runs = run_effects(
+            result.instance, outcome.plan, threads=threads, time_limit=seconds, progress=studies.counter("runs")
+        )
     atomic.write_csv(table, runs)
     _print_runs(result.instance, runs)
     display.say(f"Written to {table}")
     if not uniform:
         return
 
-    keywords = studies.solve_keywords(method, time_limit, gap, seed, iteration_limit, threads)
+    keywords = studies.solve_keywords(method, seconds_left(), gap, seed, iteration_limit, threads)
     with display.progress("Uniform plan") as progress:
         rival = best_uniform(result.instance, outcome.plan, progress=progress, **keywords)
     saving = None if rival.objective is None else rival.objective - outcome.objective
@@ -74,6 +92,8 @@ def _print_runs(instance: Instance, runs: pd.DataFrame) -> None:
     if runs.empty:
         say(f"{instance.name}: the plan has no measure on the planned days.")
         return
+    planned = len(runs)
+    runs = runs.dropna(subset="deaths_change")
     say(f"{instance.name}: what changes without each run, the others staying as they are", style="bold")
     names = dict(zip(instance.ids, instance.names, strict=True))
     rows = (
@@ -91,6 +111,11 @@ def _print_runs(instance: Instance, runs: pd.DataFrame) -> None:
     )
     if len(runs) > MOST_ROWS:
         say(f"... and {len(runs) - MOST_ROWS:,} more runs, which spare fewer deaths.")
+    if len(runs) < planned:
+        say(
+            f"The time was enough for {len(runs):,} of {planned:,} runs, those that matter most. The others have "
+            "empty cells; raise --time-limit, or add --no-uniform."
+        )
 
 
 def _print_saving(outcome: Outcome, uniform: Result) -> None:
@@ -100,6 +125,8 @@ def _print_saving(outcome: Outcome, uniform: Result) -> None:
     say("\nThe same measures in all districts", style="bold")
     if uniform.message:
         say(uniform.message)
+    if capped := dict.fromkeys(quota.measure for quota in outcome.instance.rules.quotas if quota.share < 1):
+        say(f"A quota keeps {listing(capped)} from being in force everywhere, so a uniform plan has to do without.")
     if (rival := uniform.outcome) is None:
         return
     say(f"The best uniform plan found costs {amount(rival.objective)}, with {rival.deaths:,.1f} deaths.")

@@ -4,11 +4,13 @@ Arrays of cells are (cells of a block, districts).
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from lockdown_opt.epidemic.compiled import allocating_kernel
-from lockdown_opt.epidemic.network import multiply_pair
+from lockdown_opt.epidemic.network import Matrix, multiply_pair, pack
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.replay.bth import agents, grid
 from lockdown_opt.replay.bth.matched_start import matched_cells, matched_stages
@@ -16,11 +18,20 @@ from lockdown_opt.replay.bth.parameters import Behaviour, Parameters
 from lockdown_opt.replay.bth.seirs import Cells, Stages, advance, infected_share
 from lockdown_opt.replay.interface import Policy, Replay, Sampling
 from lockdown_opt.replay.matching import Match
-from lockdown_opt.sird.dynamics import Dynamics, dynamics_of
 
 RUNS = 16
 # Populations have settled on a regulation after this long.
 _SETTLED_DAYS = 60
+
+
+class Network(NamedTuple):
+    inward: Matrix  # b_ij without the diagonal
+    own: Floats  # b_ii
+
+    @classmethod
+    def of(cls, match: Match) -> "Network":
+        own = match.contacts.diagonal()
+        return cls(pack(sparse.csr_array(match.contacts - sparse.diags_array(own))), own)
 
 
 def replay(match: Match, policy: Policy, behaviour: Behaviour, sampling: Sampling) -> Sequence[Replay]:
@@ -36,6 +47,7 @@ class Blocks:
         self.match, self.behaviour, self.stages, self.rng = match, behaviour, stages, rng
         side = behaviour.cells_per_side
         self.cells = matched_cells(match, stages, side * side)
+        self.network = Network.of(match)
         self.sides = grid.on_square(side, corners=False)
         self.seed_share = np.minimum(Parameters().seed_share, side * side / match.population)
 
@@ -45,14 +57,14 @@ class Blocks:
         self.populations = agents.populations(grid.on_square(side, corners=True), values)
         self.reduction, self.seen, self.ordered, self.new = np.zeros((4, *shape))
         # The share of contacts that x = 1 removes, the counterpart of νmax/ν0: what all measures remove at best.
-        self.ceiling = min(1.0, 2 * float(match.effect.sum(axis=1).max()))
+        self.ceiling = match.highest_stringency
         self._follow_earlier_measures()
 
     def run(self, policy: Policy) -> Replay:
         match, decide = self.match, policy.start()
         infected, new = np.zeros((2, match.days + 1, len(match.population)))
         regulation, reduction = np.zeros((2, match.days, len(match.population)))
-        measures = np.zeros((*regulation.shape, match.effect.shape[1]))
+        measures = np.zeros((*regulation.shape, len(match.instance.measures)))
         mean = np.full(len(self.new), 1 / len(self.new))
         infected[0] = mean @ self.cells.infected
         for day in range(match.days):
@@ -96,10 +108,11 @@ class Blocks:
     def _spread(self, day: int) -> None:
         match, cells = self.match, self.cells
         _infect(
-            dynamics_of(match.instance),
+            self.network,
             self.sides,
             self.behaviour.own_cell,
             match.transmission[day],
+            match.imported[day],
             0.5 - 0.5 * self.ceiling * self.reduction,
             cells,
             self.seed_share,
@@ -115,17 +128,18 @@ class Blocks:
 
 @allocating_kernel
 def _infect(
-    network: Dynamics,
+    network: Network,
     sides: grid.Neighbours,
     own_cell: float,
     transmission: float,
+    imported: Floats,
     openness: Floats,
     cells: Cells,
     seed_share: Floats,
     luck: Floats,
     new: Floats,
 ) -> None:
-    """G = S (1 − exp(−F)), where cell c of district i meets the force F = τ Σ_m rate_cm (h_c + h_m) I_m.
+    """G = S (1 − exp(−F)), where cell c of district i meets the force F = τ Σ_m rate_cm (h_c + h_m) I_m + imported.
 
     Of b_ii, each side of the cell takes (1 − own_cell)/4, and the cell keeps the rest. b_ij is shared by
     all cells of j. Infections from outside the cell come in whole seeds: `luck` rounds them up or down.
@@ -147,9 +161,10 @@ def _infect(
                 beside[i] += per_side * (openness[c, i] + openness[m, i]) * infected[m, i]
         kept = 1 - per_side * (sides.start[c + 1] - sides.start[c])
         for i in range(districts):
-            inside = network.own[i] * kept * 2 * openness[c, i] * infected[c, i]
+            inside = transmission * network.own[i] * kept * 2 * openness[c, i] * infected[c, i]
             outside = network.own[i] * beside[i] + openness[c, i] * abroad[i] + abroad_open[i]
+            outside = transmission * outside + imported[i]
             force = max(inside + outside, 1e-300)
-            per_force = cells.susceptible[c, i] * infected_share(transmission * force) / force
+            per_force = cells.susceptible[c, i] * infected_share(force) / force
             seeds = np.floor(per_force * outside / seed_share[i] + luck[c, i])
             new[c, i] = min(cells.susceptible[c, i], per_force * inside + seeds * seed_share[i])

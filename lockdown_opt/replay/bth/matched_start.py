@@ -18,18 +18,19 @@ def matched_stages(match: Match, immune_days: int) -> Stages:
     from scipy.optimize import brentq
 
     length = min(1 / match.recovery_rate, _LONGEST_INFECTION)
-    ages = np.arange(1, int(2 * length) + 3)
+    longest = length + min(match.latent_days, _LONGEST_INFECTION)  # of the latency
+    ages = np.arange(1, int(longest + length) + 3)
     sizes = np.exp(-match.growth_rate * ages)
 
     def excess(latency: float) -> float:
         return float(match.infection_rate * _infectious(ages, latency, latency + length) @ sizes - 1)
 
     if abs(match.growth_rate) < 1e-6:  # any latency keeps R0 = 1: take the limit, with the same generation time
-        latency = max(0.0, length - float(_infectious(ages, 0, length) @ ages) / length)
-    elif excess(0) * excess(length) < 0:
-        latency = brentq(excess, 0, length)
+        latency = max(0.0, longest - float(_infectious(ages, 0, length) @ ages) / length)
+    elif excess(0) * excess(longest) < 0:
+        latency = brentq(excess, 0, longest)
     else:  # an epidemic that only fades; a fixed stay cannot have its slow geometric tail
-        latency = min(0.0, length, key=lambda end: abs(excess(end)))
+        latency = min(0.0, longest, key=lambda end: abs(excess(end)))
     immunity = min(immune_days, match.days)
     return Stages(latency, latency + length, latency + length + immunity, 1 - match.fatality, 0.0)
 
@@ -37,17 +38,19 @@ def matched_stages(match: Match, immune_days: int) -> Stages:
 def matched_cells(match: Match, stages: Stages, count: int) -> Cells:
     """`count` equal cells in each district, with the instance's I, and past cohorts that grew at its rate.
 
-    The instance has no exposed. They are taken from the susceptible, or failing that from the removed.
+    The exposed follow from that. Any more than the instance has are taken from the susceptible, or failing
+    that from the removed. An instance's own E and I are split anew, so that E alone also starts an epidemic.
     """
     cells = healthy_cells(stages, count, len(match.population))
     ages = np.arange(1, int(np.ceil(stages.infected_until)) + 1)
     sizes = np.exp(-match.growth_rate * (ages - 1))
     exposed = (1 - _past(ages, stages.exposed_until)) @ sizes
     infected = _infectious(ages, stages.exposed_until, stages.infected_until) @ sizes
-    newest = np.minimum(match.infected / infected, 1 / sizes.sum())
+    exposed_per_infected = match.latent_days * max(0.0, np.expm1(match.growth_rate) + match.recovery_rate)
+    newest = np.minimum(match.carriers / (1 + exposed_per_infected) / infected, 1 / sizes.sum())
     cells.cohorts[-ages] = np.outer(sizes, newest)[:, None]
     cells.exposed[:], cells.infected[:] = exposed * newest, infected * newest
-    cells.susceptible[:] = np.maximum(0, match.susceptible + match.infected - sizes.sum() * newest)
+    cells.susceptible[:] = np.maximum(0, match.susceptible + match.carriers - sizes.sum() * newest)
     cells.removed[:] = np.maximum(0, 1 - cells.susceptible - cells.exposed - cells.infected)
     return cells
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
@@ -37,12 +36,12 @@ DEFAULTS = {
 NO_CLOSURE = "mask|test|trac|hygien|distanc|ventilat|isolat|quarantin"
 
 
-def closure_depths(economy: Economy, measures: Sequence[Measure]) -> Floats:
+def closure_depths(economy: Economy, measures: Sequence[Measure], effects: Floats) -> Floats:
     """(measures, sectors): 1 where a measure takes a sector down to its `lockdown_opening`, 0 where it leaves it."""
     depths, problems = np.zeros((len(measures), len(economy.sectors))), []
     for row, measure in enumerate(measures):
         if measure.closes is None:
-            depths[row] = _default(economy, measure)
+            depths[row] = _default(economy, measure.name, effects[row])
         for name in measure.closes or ():
             if not (chosen := _sectors_called(economy, name)).any():
                 known = dict.fromkeys([*economy.sectors.index, EVERYTHING])
@@ -56,15 +55,15 @@ def closure_depths(economy: Economy, measures: Sequence[Measure]) -> Floats:
     return depths
 
 
-def _default(economy: Economy, measure: Measure) -> Floats:
-    words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", measure.name).casefold()
+def _default(economy: Economy, name: str, effect: float) -> Floats:
+    words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).casefold()
     if re.search(rf"\b(?:{NO_CLOSURE})", words):
         return np.zeros(len(economy.sectors))
     kinds = [kind for starts, closed in DEFAULTS.items() if re.search(rf"\b(?:{starts})", words) for kind in closed]
     if (chosen := np.any([_sectors_called(economy, kind) for kind in kinds], axis=0)).any():
         return np.asarray(chosen, float)
     # Nothing is known but its strength: the share of a district's contacts that it removes.
-    return np.full(len(economy.sectors), 2 * cast(float, measure.effect))
+    return np.full(len(economy.sectors), 2 * effect)
 
 
 def _sectors_called(economy: Economy, name: str) -> Bools:

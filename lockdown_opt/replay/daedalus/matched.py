@@ -37,7 +37,7 @@ class MatchedEpidemic:
         self.behaviour = feedback.behaviour(self.economy)
         self.disease = MatchedDisease(self.economy, match)
         self._as_stated = feedback.effects == "stated"
-        self._depths = closure_depths(self.economy, match.instance.measures)
+        self._depths = closure_depths(self.economy, match.instance.measures, match.instance.ages.overall_effect)
         self._contacts = Contacts.of(self.economy, home_working=False)
         self._caution = self.behaviour.caution if self.behaviour else np.ones(1)
         network = match.contacts
@@ -69,6 +69,9 @@ class MatchedEpidemic:
         path, stages = np.empty((1, *self.state.shape)), np.empty((1, 4, *self.state.shape))
         for _ in range(count):
             integrate(self.disease.rates, mixing, self.state, np.array([1 / count]), path, stages)
+        arrived = np.minimum(1, match.imported[day])[:, None, None] * self.state[:, :, S]
+        self.state[:, :, S] -= arrived
+        self.state[:, :, E] += arrived
         new = (before - self.state[:, :, S]).sum(axis=(1, 2)) / self.economy.population
         protected = match.immunised[day][:, None, None] * self.state[:, :, S]
         self.state[:, :, S] -= protected
@@ -133,7 +136,7 @@ def replay(match: Match, policy: Policy, feedback: Matched, _: Sampling) -> list
     return [
         Replay(
             deaths=np.maximum(np.diff(states[:, D], axis=0, prepend=0), 0),
-            infected=states[:, [E, IA, IS]].sum(axis=1),
+            infected=match.past_latency(states[:, [E, IA, IS]].sum(axis=1)),
             new=np.array(new) * people,
             measures=np.array(measures),
             compliance=np.array(compliance),

@@ -1,12 +1,10 @@
 """Give the disease of DAEDALUS an instance's pace, growth rate, fatality and initial state."""
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.replay.daedalus.contacts import contact_rates
 from lockdown_opt.replay.daedalus.disease import disease_rates, infectious_days, next_generation, perron
 from lockdown_opt.replay.daedalus.economy import Economy
@@ -25,7 +23,7 @@ class MatchedDisease:
         everything = np.ones(len(economy.sectors))
         self._match, self._economy = match, economy
         self._sizes, self._contacts = economy.group_sizes(everything), contact_rates(economy, everything, False)
-        self._network_radius = spectral_radius(sparse.diags_array(match.susceptible) @ match.contacts)
+        self._network_radius = match.network_radius
         self.rates = self._paced(disease_rates(economy))
         self._growth = self._growth_at(match.transmission[0])
         self._early_cases = self._perron(self.rates, self._growth)[2]
@@ -37,16 +35,16 @@ class MatchedDisease:
         """(districts, compartments, groups). The infected are spread as in an epidemic that grows freely."""
         match, rates, growth, even = self._match, self.rates, self._growth, self._sizes / self._economy.population
         # Where so many are infected that a group would overflow, spread them more evenly.
-        surplus = np.maximum(np.outer(match.infected, self._early_cases / even - 1).max(axis=1), 1e-300)
+        surplus = np.maximum(np.outer(match.carriers, self._early_cases / even - 1).max(axis=1), 1e-300)
         cases = even + np.outer(np.minimum(match.susceptible, surplus) / surplus, self._early_cases - even)
         stages = np.zeros((len(COMPARTMENTS), len(even)))
         stages[E] = 1
         stages[IA] = rates.to_asymptomatic / (rates.asymptomatic_recovery + growth)
         stages[IS] = rates.to_symptomatic / (rates.symptomatic_recovery + rates.admission + growth)
-        infected = match.infected[:, None] * cases
+        infected = match.carriers[:, None] * cases
         state = infected[:, None, :] * stages / stages.sum(axis=0)
-        state[:, S] = np.maximum(np.outer(match.susceptible + match.infected, even) - infected, 0)
-        removed = np.outer(np.maximum(1 - match.susceptible - match.infected, 0), even)
+        state[:, S] = np.maximum(np.outer(match.susceptible + match.carriers, even) - infected, 0)
+        removed = np.outer(np.maximum(1 - match.susceptible - match.carriers, 0), even)
         # Patients count among the instance's removed, so an epidemic with no past has none.
         patients = state[:, IS] * rates.admission / (rates.discharge + rates.death + max(growth, 0))
         state[:, H] = np.minimum(removed, patients)
@@ -57,10 +55,10 @@ class MatchedDisease:
         return perron(next_generation(self._sizes, self._contacts, infectious_days(rates, growth)))
 
     def _paced(self, rates: Rates) -> Rates:
-        """Scale the stages before hospital, so that the mean generation time is the instance's 1 / γ."""
+        """Scale the stages before hospital, so that the mean generation time is the instance's."""
         nudge = 1e-6  # the generation time is −d log ρ / d growth
         generation = np.log(self._perron(rates, 0)[0] / self._perron(rates, nudge)[0]) / nudge
-        pace = float(generation * self._match.recovery_rate)
+        pace = float(generation / self._match.generation_days)
         return rates._replace(
             to_asymptomatic=pace * rates.to_asymptomatic,
             to_symptomatic=pace * rates.to_symptomatic,
@@ -72,7 +70,8 @@ class MatchedDisease:
 
     def _growth_at(self, transmission: float) -> float:
         """The instance's growth rate, but no faster a decline than the slowest stage allows."""
-        rates, factor = self.rates, 1 - self._match.recovery_rate + transmission * self._network_radius
+        rates = self.rates
+        factor = self._match.growth_factor(transmission * self._network_radius)
         latent, ill = rates.to_asymptomatic + rates.to_symptomatic, rates.symptomatic_recovery + rates.admission
         return float(np.log(max(factor, np.exp(-0.99 * min(latent, rates.asymptomatic_recovery, ill.min())))))
 

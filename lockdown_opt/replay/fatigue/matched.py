@@ -34,9 +34,10 @@ def course(match: Match, policy: Policy, behaviour: Behaviour) -> Course:
 
         def derivative(state: Floats) -> Floats:
             openness = (1 - stringency * adherence(state[RESOLVE])) / 2
-            infections = stages.boost * state[S] * match.force(day, openness, state[I])
+            infections = state[S] * (stages.boost * match.force(day, openness, state[I]) + match.imported[day])
             onsets, ends = stages.onset_rate * state[E], stages.recovery_rate * state[I]
             risk = stages.boost * match.transmission[day] * (match.contacts @ state[I])  # the paper's β0 I
+            risk += match.imported[day]
             return np.array([-infections, infections - onsets, onsets - ends, ends, infections, risk - fatigue])
 
         return derivative
@@ -49,15 +50,16 @@ def course(match: Match, policy: Policy, behaviour: Behaviour) -> Course:
 def replay(match: Match, policy: Policy, behaviour: Behaviour, sampling: Sampling) -> list[Replay]:
     """The paper has neither deaths nor costs, so both are counted as the instance counts them."""
     run = course(match, policy, behaviour)
-    exposed, infectious = np.maximum(0, run.states[[E, I]]) * match.population
+    infected = match.past_latency(np.maximum(0, run.states[[E, I]]).sum(axis=0)) * match.population
+    new = run.new * match.population
     ended = np.maximum(0, run.rise(CASES) - run.rise(E) - run.rise(I))
     return [
         Replay(
             deaths=match.fatality * ended * match.population,
-            infected=exposed + infectious,
-            new=run.new * match.population,
+            infected=infected,
+            new=new,
             measures=run.measures,
             compliance=step_means(adherence(run.states[RESOLVE])),
-            economic_loss=match.daily_costs(run.measures, exposed + infectious),
+            economic_loss=match.daily_costs(run.measures, match.states(infected, new)),
         )
     ]

@@ -49,7 +49,7 @@ def course(match: Match, policy: Policy, behaviour: Behaviour) -> Course:
 
         def change(state: Floats) -> Floats:
             force = stages.boost * match.force(day, (1 - stringency * (1 - state[A])) / 2, state[I])
-            return derivative(state, force, stringency, 0.0, disease, behaviour)
+            return derivative(state, force + match.imported[day], stringency, 0.0, disease, behaviour)
 
         return change
 
@@ -77,7 +77,7 @@ def replay(match: Match, policy: Policy, behaviour: Behaviour, sampling: Samplin
     return [
         Replay(
             deaths=np.maximum(0, run.rise(D)) * match.population,
-            infected=people[E] + people[I],
+            infected=match.past_latency(people[E] + people[I]),
             new=run.new * match.population,
             measures=run.measures,
             compliance=np.clip(1 - step_means(run.states[A]), 0, 1),

@@ -54,7 +54,7 @@ class Job:
                 plain[key] = value
             else:
                 _assign(values, key, value)
-        problems = parse_settings(values)[1]
+        problems = parse_settings(values)[1] + self._overridden(values)
         try:
             plain = _Plain.model_validate(plain).model_dump(exclude_unset=True)
         except ValidationError as error:
@@ -62,6 +62,17 @@ class Job:
         if problems:
             raise InputError(problems)
         return values, plain
+
+    def _overridden(self, values: dict[str, Any]) -> list[str]:
+        """Changes that would have no effect, as each age group has a value of its own."""
+        groups = self.instance.age_groups if self.instance.has_ages else {}
+        return [
+            f"{section}.{key}: changes nothing, as the age groups' table gives each group its own; empty that column"
+            for section, key in (("disease", "fatality"), ("costs", "infected_per_day"))
+            if key in groups
+            and groups[key].notna().all()
+            and values[section][key] != getattr(getattr(self.instance, section), key)
+        ]
 
 
 def run_job(job: Job) -> Answer:
@@ -114,7 +125,7 @@ def _assign(values: dict[str, Any], key: str, value: Any) -> None:
             named = {entry["name"]: entry for entry in node if isinstance(entry, dict) and "name" in entry}
             node = {**named, **{str(number): entry for number, entry in enumerate(node, 1)}}
         node = node[_known(key, part, node)]
-    is_free = path[-1:] == ["measure_effects"] and isinstance(node, dict)  # its keys are the user's names
+    is_free = path[-1:] in (["measure_effects"], ["effect"]) and isinstance(node, dict)  # keyed by the user's names
     node[last if is_free else _known(key, last, node if path else {**node, **dict.fromkeys(PLAIN_KEYS)})] = value
 
 

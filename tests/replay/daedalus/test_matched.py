@@ -132,21 +132,25 @@ def test_a_measure_that_closes_nothing_acts_with_its_stated_effect(cities):
     ],
 )
 def test_a_measure_closes_what_it_states_or_what_its_name_suggests(economy, name, closes, closed):
-    depths = closure_depths(economy, [lo.Measure(name=name, effect=0.1, closes=closes)])[0]
+    depths = closure_depths(economy, [lo.Measure(name=name, effect=0.1, closes=closes)], [0.1])[0]
     assert depths.tolist() == economy.sectors.index.isin(closed).tolist()
 
 
 def test_any_other_measure_closes_all_sectors_in_proportion_to_its_effect(economy):
-    assert closure_depths(economy, [lo.Measure(name="public barrier", effect=0.1)]) == pytest.approx(0.2)
+    assert closure_depths(economy, [lo.Measure(name="public barrier", effect=0.1)], [0.1]) == pytest.approx(0.2)
 
 
 def test_an_unknown_sector_is_named(economy):
     with pytest.raises(lo.InputError, match=r"measures\[1\].closes.*'retial'; did you mean 'retail'"):
-        closure_depths(economy, [lo.Measure(name="x", effect=0.1, closes="retial")])
+        closure_depths(economy, [lo.Measure(name="x", effect=0.1, closes="retial")], [0.1])
 
 
 def test_the_uk_economy_can_stand_in_for_the_illustrative_one(cities, uk63):
-    assert closure_depths(load_economy(uk63), cities.measures).sum(axis=1).tolist() == [1, 1, 2]
+    assert closure_depths(load_economy(uk63), cities.measures, cities.ages.overall_effect).sum(axis=1).tolist() == [
+        1,
+        1,
+        2,
+    ]
     assert replayed(cities, True, economy=uk63, m=0).deaths.sum() < replayed(cities, economy=uk63, m=0).deaths.sum()
     with pytest.raises(lo.InputError, match=r"monthly_gva\.csv"):
         replayed(cities, economy=uk63)
