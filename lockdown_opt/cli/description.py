@@ -5,18 +5,19 @@ from datetime import timedelta
 
 import numpy as np
 from pydantic import BaseModel
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from lockdown_opt.cli.display import print_table, say
 from lockdown_opt.cli.summary import amount
+from lockdown_opt.epidemic.reproduction import basic_reproduction
+from lockdown_opt.networks.account import account_sentences
 from lockdown_opt.outlook.ending import end_price
 from lockdown_opt.problem.errors import counted, listing
-from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.score import evaluate
-from lockdown_opt.problem.settings import RunRules
+from lockdown_opt.problem.settings import Measure, RunRules
+from lockdown_opt.problem.tables import AGE_TABLES
 from lockdown_opt.report import cautions
 
 
@@ -30,7 +31,7 @@ def print_description(instance: Instance) -> None:
     say()
     cost = instance.measure_cost.sum(axis=0)
     rows = (
-        [measure.name + " (placeholder)" * measure.placeholder, f"{measure.effect:g}", amount(daily)]
+        [measure.name + " (placeholder)" * measure.placeholder, _effect(measure), amount(daily)]
         for measure, daily in zip(instance.measures, cost, strict=True)
     )
     print_table(["Measure", "Effect", "Cost a day in all districts"], rows, numbers=True)
@@ -48,9 +49,16 @@ def print_description(instance: Instance) -> None:
         say(f"Warning: {warning}")
 
 
+def _effect(measure: Measure) -> str:
+    if isinstance(measure.effect, dict):
+        return ", ".join(f"{setting} {effect:g}" for setting, effect in measure.effect.items())
+    return f"{measure.effect:g}"
+
+
 def _facts(instance: Instance) -> Iterator[tuple[str, str]]:
     horizon, people, matrix = instance.horizon, instance.population, instance.contact_matrix
     districts = instance.districts
+    ages = instance.ages
     infected, susceptible = districts["infected"].to_numpy(), districts["susceptible"].to_numpy()
     yield "Size", f"{counted(len(people), 'district')}, {people.sum():,.0f} people, {counted(matrix.nnz, 'contact')}"
     parts, part_of = connected_components(matrix, connection="weak")
@@ -70,21 +78,22 @@ def _facts(instance: Instance) -> Iterator[tuple[str, str]]:
         f"{infected @ people:,.0f} people infected in {counted(int((infected > 0).sum()), 'district')}; {shares}",
     )
 
-    recovery = instance.disease.recovery_rate
-    yield "R0", f"{spectral_radius(matrix) / recovery:.2f}, with {1 / recovery:.3g} infectious days on average"
-    now = spectral_radius(sparse.diags_array(susceptible) @ matrix) / recovery
-    left = 1 - 2 * Plan.all(instance).active[0, 0] @ [measure.effect for measure in instance.measures]
-    yield (
-        "R on day 0",
-        f"{now:.2f} without measures and {now * max(0, left):.2f} with the strongest, before any variation",
-    )
+    if instance.has_ages:
+        yield "Ages", f"{listing(ages.groups, 24)}; settings: {listing(ages.settings, 16)}"
+    days = f"{1 / instance.disease.recovery_rate:.3g} infectious days"
+    if onset := instance.disease.onset_rate:
+        days = f"{1 / onset:.3g} latent and {days}"
+    yield "R0", f"{basic_reproduction(instance, np.ones(ages.people.shape))():.2f}, with {days} on average"
+    now = basic_reproduction(instance, ages.susceptible)
+    strictest = now(Plan.all(instance).active[0, 0].astype(float))
+    yield "R on day 0", f"{now():.2f} without measures and {strictest:.2f} with the strongest, before any variation"
     prices = f"{amount(instance.costs.infected_per_day)} for a day of infection, "
     prices += f"{amount(instance.costs.infected_at_end)} for each person infected at the end"
     yield "Prices", f"{prices} (derived from the instance: {amount(end_price(instance))})"
     if fitted := instance.settings.uncertainty.scenarios:
         factors = [scenario.transmission for scenario in fitted]
         yield "Fit", f"{counted(len(fitted), 'scenario')}, with transmission × {min(factors):g} to {max(factors):g}"
-    if extra := [kind for kind in instance.tables if kind not in ("districts", "contacts")]:
+    if extra := [kind for kind in instance.tables if kind not in ("districts", "contacts", *AGE_TABLES)]:
         yield "Tables", ", ".join(extra)
     if scenarios := instance.settings.scenarios:
         yield "Scenarios", f"{len(scenarios)}: {listing(scenario.name for scenario in scenarios)}"
@@ -106,7 +115,7 @@ def _rules(instance: Instance) -> Iterator[str]:
         yield "hold_tail = true"
     if rules.groups or rules.group_by:
         yield f"groups: the districts decide as {counted(instance.rule_book.unit_count, 'unit')}"
-    for kind, entries in (("fixed", rules.fixed), ("in_force", rules.in_force)):
+    for kind, entries in (("quota", rules.quotas), ("fixed", rules.fixed), ("in_force", rules.in_force)):
         yield from (f"{kind}: {', '.join(_settings(entry))}" for entry in entries[:5])
         if len(entries) > 5:
             yield f"{kind}: {len(entries) - 5:,} more"
@@ -126,6 +135,7 @@ def _settings(section: BaseModel, skip: str = "") -> list[str]:
 
 def _warnings(instance: Instance) -> Iterator[str]:
     """What is valid, but usually a slip."""
+    yield from account_sentences(instance)
     for sentence in cautions.placeholders(instance):
         yield f"{sentence} Enter your own, and remove each placeholder = true."
     if not instance.course.infected.any():

@@ -9,6 +9,7 @@ from lockdown_opt.cli.summary import amount
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.replay.catalog import find_model
 from lockdown_opt.replay.scorecard import CAVEAT, Scorecard
+from lockdown_opt.report.scores import better_baselines
 
 OPTIMISERS_MODEL = "sird"
 MOST_DISTRICTS = 3
@@ -19,9 +20,11 @@ def print_scorecard(instance: Instance, card: Scorecard, threshold: float) -> No
     plan = card.table.query("policy == 'plan'").set_index("model")
     verdict, *details = _on_limits(plan) if limited else ["the instance sets no limit that the plan could break."]
     say(f"{instance.name}: {verdict}", style="bold")
-    for sentence in (*details, *_on_deaths(card.table, plan), CAVEAT):
+    for sentence in (*details, *_on_deaths(card.table, plan), *better_baselines(card.table), CAVEAT):
         say(sentence)
     say(f"\nThe baselines are no measures, all measures, and all measures from an incidence of {threshold:g}.")
+    if (card.table["policy"] == "calendar").any():
+        say("The plan is a rule, which reacts in each model. 'calendar' keeps to its dates in the optimiser's model.")
     say("Compliance is the share of the ordered reduction in contacts that people deliver, from 0 to 1.")
     for name, rows in card.table.groupby("model", sort=False):
         _print_model(str(name), rows, card.districts.query("model == @name and policy == 'plan'"), limited)

@@ -11,7 +11,7 @@ from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result
 from lockdown_opt.problem.score import evaluate
-from lockdown_opt.report import cautions
+from lockdown_opt.report import burden, cautions
 from lockdown_opt.report.comparison import cost_after_the_end
 
 MOST_ROWS = 20  # of districts, or of sets of districts with the same schedule
@@ -58,6 +58,8 @@ def _verdict(result: Result) -> str:
     if result.method == "simulate":
         return "simulated plan"
     words = {"optimal": "optimal plan", "feasible": "feasible plan", "infeasible": "infeasible"}
+    if result.method == "triggers":
+        words = {"feasible": "rule that keeps all limits", "infeasible": "infeasible", "unknown": "no feasible rule"}
     return f"{words.get(result.status, 'no feasible plan found')} ({result.method}, {result.seconds:.1f} s)"
 
 
@@ -149,6 +151,9 @@ def _print_comparison(outcome: Outcome) -> None:
         ["  measures", *(amount(one.measure_cost) for one in outcomes)],
         ["Deaths", *(f"{one.deaths:,.1f}" for one in outcomes)],
     ]
+    rows += [
+        [f"  aged {group}", *(f"{one:,.1f}" for one in deaths)] for group, deaths in burden.deaths_by_age(outcomes)
+    ]
     daily = np.array([one.daily_deaths.sum(axis=1) for one in outcomes])
     rows.append(["Most deaths a day", *(f"{peak:,.1f}" for peak in daily.max(axis=1))])
     if instance.limits.deaths_per_day is not None and not instance.limits.cover_tail:
@@ -156,6 +161,7 @@ def _print_comparison(outcome: Outcome) -> None:
         rows.append(
             [f"  on the capped days 0-{capped - 1}", *(f"{peak:,.1f}" for peak in daily[:, :capped].max(axis=1))]
         )
+    rows += [[label, *map(amount, beds)] for label, beds in burden.most_beds(outcomes)]
     if any(map(cautions.real_violations, outcomes)):
         rows.append(["Limits and rules", *("broken" if cautions.real_violations(one) else "kept" for one in outcomes)])
     mean = f", mean of {len(instance.scenarios)} scenarios" if len(instance.scenarios) > 1 else ""

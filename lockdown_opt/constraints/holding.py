@@ -4,48 +4,74 @@ Without it, a best plan spends early and lets infections rise up to the last day
 day's infected prevents this, because they depend on the sum of the measures and not on their order.
 """
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy import sparse
 
+from lockdown_opt.epidemic.engine import SUSCEPTIBLE, compile_engine
+from lockdown_opt.epidemic.reproduction import ReproductionNumber
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.statement import Statement
 
 _PRECISION = 1e-7  # of a share; far below what any estimate of an effect can tell
+_STEP = 1e-4  # of a share, for the slopes of R
+_MOST_TANGENTS = 6
+_NEARLY_HELD = 1.001  # an R that needs no further tangent
 
 
-def lasting_growth(instance: Statement) -> Callable[[Floats], float]:
-    """The daily growth of infections on the last day, as a function of the tail shares z.
+def lasting_reproduction(statement: Statement) -> ReproductionNumber:
+    """R on the last day, for the nominal parameters and with no immunity from infections after day 0."""
+    engine = compile_engine(statement, statement.nominal_course)
+    susceptible = engine.start[0, SUSCEPTIBLE] * engine.unvaccinated[:-1].prod(axis=0)
+    return ReproductionNumber(engine, statement.horizon.total_days - 1, susceptible)
 
-    It is that of the nominal parameters, with no immunity from infections after day 0.
+
+def strongest_tail(statement: Statement, strongest: Floats) -> Floats:
+    """The strongest set of measures, as far as quotas allow it."""
+    names = statement.measure_names
+    shares = strongest.astype(float)
+    for quota in statement.rules.quotas:
+        shares[names.index(quota.measure)] = min(quota.share, shares[names.index(quota.measure)])
+    for position, measure in list(enumerate(statement.measures)) * len(names):  # enough for the longest chain
+        shares[position] = shares[[position, *map(names.index, measure.requires)]].min()
+    return shares
+
+
+def holding_rows(statement: Statement, strongest: Floats) -> tuple[Floats, Floats]:
+    """(A, b) with A z ≤ b for the tail shares z under which `lasting_reproduction` is at most 1.
+
+    If all measures act on the same contacts, one row says just that. Otherwise the rows are tangents,
+    added until the cheapest shares that keep them hold the epidemic. If no shares are enough, the
+    row asks for as much effect as the strongest have.
     """
-    course = instance.nominal_course
-    susceptible = course.susceptible[0] * np.prod(1 - course.immunised[:-1], axis=0)
-    rates = sparse.diags_array(course.transmission[0, -1] * susceptible) @ instance.contact_matrix
+    from scipy.optimize import brentq, linprog
 
-    def growth(shares: Floats) -> float:
-        reduction = course.adherence[-1] * (course.effect[0, -1] @ shares)
-        openness = sparse.diags_array(np.maximum(0, 0.5 - reduction))
-        return spectral_radius(openness @ rates + rates @ openness) - instance.disease.recovery_rate
+    number = lasting_reproduction(statement)
+    strongest = strongest_tail(statement, strongest)
+    rows, limits = np.zeros((0, len(strongest))), np.zeros(0)
+    shares = np.zeros(len(strongest))
+    lowest = number(strongest)
+    if number(shares) <= max(1, lowest):
+        return rows, limits
+    effects = statement.ages.effect.reshape(len(strongest), -1)
+    alike = np.linalg.matrix_rank(effects) == 1
+    for _ in range(_MOST_TANGENTS):
+        part = 1.0
+        if lowest < 1:
+            way = (shares, strongest - shares)
+            part = brentq(lambda part, start, step: number(start + part * step) - 1, 0, 1, way, _PRECISION)
+        edge = shares + min(1.0, part + _PRECISION) * (strongest - shares)
+        row = -statement.nominal_course.effect[0, -1] if alike else _slopes(number, edge)
+        rows = np.vstack([rows, row])
+        limits = np.append(limits, max(row @ edge, row @ strongest))
+        if alike or lowest >= 1:
+            break
+        cost = statement.measure_cost.sum(axis=0) / statement.population.sum()
+        shares = linprog(cost, rows, limits, bounds=np.column_stack([0 * strongest, strongest])).x
+        if shares is None or number(shares) <= _NEARLY_HELD:
+            break
+    return rows, limits
 
-    return growth
 
-
-def holding_rows(instance: Statement, strongest: Floats) -> tuple[Floats, Floats]:
-    """(A, b) with A z ≤ b for the tail shares z under which `lasting_growth` is at most 0.
-
-    If no shares are enough, the row asks for as much effect as the strongest set of measures has.
-    """
-    from scipy.optimize import brentq
-
-    no_rows = np.zeros((0, len(instance.measures))), np.zeros(0)
-    growth = lasting_growth(instance)
-    effect = instance.nominal_course.effect[0, -1]
-    if effect @ strongest == 0 or growth(0 * strongest) <= 0:
-        return no_rows
-    needed = 1.0
-    if growth(strongest) < 0:
-        needed = brentq(lambda share: growth(share * strongest), 0, 1, xtol=_PRECISION)
-    return -effect[None], np.array([-min(1.0, needed + _PRECISION) * effect @ strongest])
+def _slopes(number: ReproductionNumber, shares: Floats) -> Floats:
+    """Taken backwards, since a share that closes a setting has no effect beyond."""
+    earlier = np.array([number(shares - step) for step in _STEP * np.eye(len(shares))])
+    return np.minimum(0, number(shares) - earlier) / _STEP

@@ -15,7 +15,6 @@ from lockdown_opt.files.instances import GEOMETRY, IN_RESULT, SETTINGS, format_p
 from lockdown_opt.files.saving import finish_saves
 from lockdown_opt.files.schedules import read_schedule
 from lockdown_opt.files.text import read_text
-from lockdown_opt.outlook.ending import cheapest_holding_shares
 from lockdown_opt.outlook.ranges import range_summary
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
@@ -23,14 +22,17 @@ from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Progress, Result, Status
 from lockdown_opt.problem.settings import describe
 from lockdown_opt.problem.tables import LAYOUTS
+from lockdown_opt.problem.tails import cheapest_holding_shares
 
 FORMAT = 1
 SUMMARY = "summary.json"
 SCHEDULE = "schedule.csv"
+RULE = "rule.toml"
 PLAN_FILES = (SCHEDULE, "trajectory.csv", "totals.csv", "trajectory_by_age.csv")
 _INSTANCE_TABLES = tuple(f"{IN_RESULT}/{kind}.csv" for kind in LAYOUTS)
 # What other commands add to a result about its plan.
 _DERIVED = (
+    RULE,
     "scorecard.csv",
     "scorecard_districts.csv",
     "report.html",

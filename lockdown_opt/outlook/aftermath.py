@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lockdown_opt.outlook.ending import cheapest_holding_shares, with_ending
+from lockdown_opt.outlook.ending import people_infected, with_ending
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome
 from lockdown_opt.problem.score import evaluate
+from lockdown_opt.problem.tails import cheapest_holding_shares
 
 FURTHER_DAYS = 56
 _REBOUND = 1.05  # a smaller rise from the lowest point is a plateau
@@ -24,7 +25,7 @@ class EarlyLifting:
 
 
 def is_rising(outcome: Outcome) -> bool:
-    infected = outcome.totals["infected"].to_numpy()
+    infected = people_infected(outcome)
     return bool(infected[-1] > max(infected[-2], 1))
 
 
@@ -45,7 +46,7 @@ def further_deaths(outcome: Outcome) -> float | None:
 def early_lifting(outcome: Outcome) -> EarlyLifting | None:
     """Compare the plan with the same plan that lifts nothing, both under the derived ending."""
     instance, plan = outcome.instance, outcome.plan
-    infected = outcome.totals["infected"].to_numpy()
+    infected = people_infected(outcome)
     kept = np.maximum.accumulate(plan.active, axis=0)
     has_tail = instance.horizon.total_days > instance.horizon.planned_days
     lifts = (kept != plan.active).any() or (has_tail and (plan.shares < kept[-1].any(axis=0)).any())

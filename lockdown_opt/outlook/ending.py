@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from lockdown_opt.constraints.holding import lasting_growth
+from lockdown_opt.constraints.holding import lasting_reproduction
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.result import Outcome
 from lockdown_opt.problem.score import evaluate
 from lockdown_opt.problem.size import MAX_NUMBER
 
@@ -13,7 +14,6 @@ AFTERMATH_DAYS = 365  # for which the epidemic is taken to go on after the last 
 # The price is one for all districts. This margin makes it enough in those with few infections too.
 MARGIN = 2.0
 _DIGITS = 2  # a price this rough should not look exact
-_INSIDE = 1e-9  # room for the tolerance of the linear program
 
 
 def with_ending(instance: Instance) -> Instance:
@@ -35,13 +35,13 @@ def end_price(instance: Instance) -> float:
     That is the cheaper of two courses: letting their chain of infections run for a year, or
     undoing it with measures.
     """
-    nominal = instance.replace(scenarios=None, limits=None, rules=None, costs={"infected_at_end": 0.0})
+    nominal = instance.replace(scenarios=None, limits=None, rules=None, imported=None, costs={"infected_at_end": 0})
     strict = evaluate(nominal, Plan.all(nominal))
-    infected = strict.totals["infected"].to_numpy()
+    infected = people_infected(strict)
     if strict.infection_cost == 0:
         return 0.0
     per_day = strict.infection_cost / infected[1:].sum()
-    growth = lasting_growth(nominal)(np.zeros(len(nominal.measures)))
+    growth = lasting_reproduction(nominal).daily_growth()
     with np.errstate(over="ignore"):
         chain = per_day * ((1 + growth) ** np.arange(1, AFTERMATH_DAYS + 1)).sum()
     own_illness = per_day / nominal.disease.recovery_rate
@@ -49,17 +49,9 @@ def end_price(instance: Instance) -> float:
     return float(f"{price:.{_DIGITS}g}")
 
 
-def cheapest_holding_shares(instance: Instance) -> Floats:
-    """The tail of a schedule that states none: no measures, or as few as `rules.hold_tail` allows."""
-    from scipy.optimize import linprog
-
-    if not len(instance.rule_book.holding_rows[1]):
-        return np.zeros(len(instance.measures))
-    rows, limits = instance.rule_book.tail_rows()
-    cost = instance.measure_cost.sum(axis=0) / instance.population.sum()
-    found = linprog(cost, rows, limits - _INSIDE * (limits != 0), bounds=(0, 1))
-    holds = found.success and (rows @ found.x <= limits).all()
-    return found.x.clip(0, 1) if holds else Plan.all(instance).shares
+def people_infected(outcome: Outcome) -> Floats:
+    """On each day, with those who are not yet infectious: the people whom the price is for."""
+    return outcome.expected(outcome.exposed + outcome.infected) @ outcome.instance.population
 
 
 def _undoing_price(instance: Instance, infected: float) -> float:
@@ -68,7 +60,7 @@ def _undoing_price(instance: Instance, infected: float) -> float:
     The measures are the cheapest that hold the epidemic and those about as cheap, and the people
     left are those still infected after they have been in force on all planned days.
     """
-    growth = lasting_growth(instance)
+    growth = lasting_reproduction(instance).daily_growth
     shares = np.zeros(len(instance.measures))
     slowing = growth(shares) - np.array([growth(alone) for alone in np.diag(Plan.all(instance).shares)])
     useful = np.flatnonzero(slowing > 0)

@@ -6,14 +6,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from lockdown_opt.constraints.limits import TOLERANCE, death_weights
+from lockdown_opt.constraints.limits import TOLERANCE
+from lockdown_opt.epidemic.engine import INFECTED
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result
 from lockdown_opt.problem.score import evaluate
 from lockdown_opt.problem.settings import Scenario
+from lockdown_opt.triggers.reaction import react
+from lockdown_opt.triggers.rule import rule_of
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,11 @@ _RANGES: WeakKeyDictionary[Outcome, ResultRange | None] = WeakKeyDictionary()
 
 
 def result_range(result: Result) -> ResultRange | None:
-    """None if there is no plan, or nothing to vary."""
+    """None if there is no plan, or nothing to vary. A rule reacts to each scenario."""
     if (outcome := result.outcome) is None:
         return None
     if outcome not in _RANGES:  # the summary, the terminal and the page all ask
-        _RANGES[outcome] = _range_of(outcome)
+        _RANGES[outcome] = _range_of(result, outcome)
     return _RANGES[outcome]
 
 
@@ -78,30 +80,35 @@ def _is_valid(instance: Instance, scenario: Scenario) -> bool:
     return True
 
 
-def _range_of(outcome: Outcome) -> ResultRange | None:
-    instance = outcome.instance
+def _range_of(result: Result, outcome: Outcome) -> ResultRange | None:
+    instance = result.instance
     if len(instance.scenarios) > 1:
-        return _gathered(outcome, planned_for=True)
+        objectives = outcome.measure_cost + outcome.infection_costs
+        return _gathered(instance, outcome.states, objectives, planned_for=True)
     if len(fitted := instance.settings.uncertainty.scenarios) < 2:
         return None
     try:
         varied = with_fitted_scenarios(instance)
     except InputError:  # the plan itself is sound, and must still be saved
         return None
-    tried = evaluate(varied, Plan.from_arrays(varied, outcome.plan.active, outcome.plan.shares))
-    return _gathered(tried, planned_for=False, left_out=len(fitted) - len(varied.scenarios))
+    left_out = len(fitted) - len(varied.scenarios)
+    if rule := rule_of(result):
+        reaction = react(varied, rule)
+        return _gathered(varied, reaction.states, reaction.objectives, "scenarios" in result.details, left_out)
+    tried = evaluate(varied, outcome.plan)
+    return _gathered(varied, tried.states, tried.measure_cost + tried.infection_costs, False, left_out)
 
 
-def _gathered(outcome: Outcome, planned_for: bool, left_out: int = 0) -> ResultRange:
-    instance = outcome.instance
+def _gathered(
+    instance: Instance, states: Floats, objectives: Floats, planned_for: bool, left_out: int = 0
+) -> ResultRange:
     rows = instance.limit_rows
-    values = rows.values_by_scenario(outcome.infected, outcome.new)
     return ResultRange(
-        instance.scenarios,
-        outcome.infected @ instance.population,
-        outcome.infected @ death_weights(instance),
-        outcome.measure_cost + outcome.infection_costs,
-        tuple(np.any(values > rows.limit * (1 + TOLERANCE), axis=1).tolist()),
-        planned_for,
-        left_out,
+        scenarios=instance.scenarios,
+        infected=np.tensordot(states[:, :, INFECTED], instance.ages.people),
+        daily_deaths=np.tensordot(states[:, :, INFECTED], instance.engine.deaths),
+        objectives=objectives,
+        broken=tuple(np.any(rows.left_sides(states) > rows.limit * (1 + TOLERANCE), axis=1).tolist()),
+        planned_for=planned_for,
+        left_out=left_out,
     )

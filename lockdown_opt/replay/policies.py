@@ -1,4 +1,4 @@
-"""The policies that the scorecard compares: fixed plans, and a rule that reacts to incidence."""
+"""The policies that the scorecard compares: fixed plans, and rules that react to incidence."""
 
 from collections import deque
 
@@ -9,6 +9,9 @@ from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.tables import INCIDENCE_DAYS
 from lockdown_opt.replay.interface import Decide
+from lockdown_opt.triggers.decisions import Decider, Layout, week_before
+from lockdown_opt.triggers.reaction import tail_shares
+from lockdown_opt.triggers.rule import TriggerRule
 
 RELEASE_SHARE = 0.7  # of the threshold; Germany's limits of 50 and 35 stood in this ratio
 
@@ -40,7 +43,7 @@ class ThresholdRule:
         self.threshold = threshold
         self.interval = instance.horizon.decision_interval
         self.measures = Plan.all(instance).active[0, 0].astype(float)
-        self.before = instance.course.unreported[scenario] * _week_before(instance)
+        self.before = week_before(instance, scenario)
 
     def start(self) -> Decide:
         week = deque(self.before, maxlen=INCIDENCE_DAYS)
@@ -58,12 +61,30 @@ class ThresholdRule:
         return decide
 
 
-def _week_before(instance: Instance) -> Floats:
-    """The shares newly infected on days −6..0: as the instance lists them, or else enough to keep I level."""
-    tables = instance.tables
-    level = instance.disease.recovery_rate * instance.ages.by_district(instance.ages.infected)
-    week = np.tile(level, (INCIDENCE_DAYS, 1))
-    if (recent := tables.get("recent_infections")) is not None:
-        districts = instance.positions(recent["district"])
-        week[recent["day"].to_numpy(int) - 1, districts] = recent["people"] / instance.population[districts]
-    return week
+class ReactingRule:
+    """A tiered rule that keeps the instance's rules, and reads the incidence of the model that runs it."""
+
+    def __init__(self, instance: Instance, rule: TriggerRule, scenario: int = 0) -> None:
+        self.before = week_before(instance, scenario)
+        self.horizon = instance.horizon
+        self.layout = Layout(instance, rule.together, rule.by)
+        self.thresholds = self.layout.thresholds(rule)
+        self.shares = tail_shares(instance, rule)
+
+    def start(self) -> Decide:
+        horizon = self.horizon
+        decider = Decider(self.layout, self.thresholds)
+        week = deque(self.before, maxlen=INCIDENCE_DAYS)
+        measures = self.shares
+
+        def decide(day: int, new: Floats) -> Floats:
+            nonlocal measures
+            if day > 0:
+                week.append(new.copy())
+            if day >= horizon.planned_days:
+                measures = self.shares
+            elif day % horizon.decision_interval == 0:
+                measures = decider.decide(day // horizon.decision_interval, sum(week, np.zeros_like(new))).astype(float)
+            return np.broadcast_to(measures, (*new.shape, len(self.shares)))
+
+        return decide

@@ -20,7 +20,9 @@ from lockdown_opt.replay.catalog import all_models, find_model
 from lockdown_opt.replay.interface import Model, Policy, Replay, Sampling
 from lockdown_opt.replay.matching import Match
 from lockdown_opt.replay.parameters import check_sampling, parse_parameters
-from lockdown_opt.replay.policies import FixedPlan, ThresholdRule
+from lockdown_opt.replay.policies import FixedPlan, ReactingRule, ThresholdRule
+from lockdown_opt.triggers.reaction import react
+from lockdown_opt.triggers.rule import TriggerRule
 
 THRESHOLD = 50.0  # new infections per 100,000 in 7 days
 INTERVAL = {"low": 0.05, "high": 0.95}
@@ -37,7 +39,7 @@ class Scorecard:
 
 def replay(
     instance: Instance,
-    plan: Plan | pd.DataFrame | str,
+    plan: Plan | TriggerRule | pd.DataFrame | str,
     *,
     models: Sequence[str] | None = None,
     behaviour: Mapping[str, Mapping[str, Any]] | None = None,
@@ -50,7 +52,8 @@ def replay(
 
     `behaviour` changes parameters by model, as in `{"fatigue": {"fatigue": 0.005}}`. `threshold` is the
     rule's incidence, and `seed` and `runs` are for stochastic models. The result has a row for each
-    policy and model and, with `by_district`, for each district.
+    policy and model and, with `by_district`, for each district. A rule as the `plan` reacts in each model,
+    and the policy `calendar` keeps to the dates that it has in the instance's own.
     """
     card = scorecard(instance, plan, models, behaviour, threshold, Sampling(seed, runs))
     return card.districts if by_district else card.table
@@ -58,7 +61,7 @@ def replay(
 
 def scorecard(
     instance: Instance,
-    plan: Plan | pd.DataFrame | str,
+    plan: Plan | TriggerRule | pd.DataFrame | str,
     models: Sequence[str] | None = None,
     behaviour: Mapping[str, Mapping[str, Any]] | None = None,
     threshold: float = THRESHOLD,
@@ -72,12 +75,15 @@ def scorecard(
     names = [models] if isinstance(models, str) else models
     chosen = {name: find_model(name) for name in names} if names else all_models()
     changed = {name: parse_parameters(find_model(name).behaviour, own, name) for name, own in (behaviour or {}).items()}
-    checked = simulate(instance, plan).plan  # refuses a plan that would make contacts negative
+    calendar = react(instance, plan).plan(instance) if isinstance(plan, TriggerRule) else plan
+    checked = simulate(instance, calendar).plan  # refuses a plan that would make contacts negative
     assert checked is not None
     plans = {"plan": checked, "none": Plan.none(instance), "all": Plan.all(instance)}
     trials: dict[str, list[tuple[Match, Policy]]] = defaultdict(list)  # by policy, with one for each scenario
     for scenario in range(len(instance.scenarios)):
         policies: dict[str, Policy] = {name: FixedPlan(instance, one) for name, one in plans.items()}
+        if isinstance(plan, TriggerRule):
+            policies |= {"plan": ReactingRule(instance, plan, scenario), "calendar": policies["plan"]}
         policies["threshold"] = ThresholdRule(instance, threshold, scenario)
         match = Match(instance, scenario)
         for label, policy in policies.items():

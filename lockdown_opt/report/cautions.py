@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from lockdown_opt.outlook.aftermath import FURTHER_DAYS, early_lifting, further_deaths, is_rising
+from lockdown_opt.outlook.ending import people_infected
 from lockdown_opt.outlook.ranges import result_range
 from lockdown_opt.problem.errors import counted
 from lockdown_opt.problem.instance import Instance
@@ -84,7 +85,7 @@ def _horizon(outcome: Outcome, optimised: bool) -> Iterator[str]:
     instance = outcome.instance
     if is_rising(outcome):
         last = words.Calendar.of(instance).day(instance.horizon.total_days)
-        infected = words.number(outcome.totals["infected"].iloc[-1])
+        infected = words.number(people_infected(outcome)[-1])
         text = f"Infections are still rising on {last}, the last day counted, with {infected} people infected. "
         if (deaths := further_deaths(outcome)) is None:
             yield f"{text}What follows is in none of these figures."

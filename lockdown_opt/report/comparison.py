@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lockdown_opt.constraints.limits import death_weights
+from lockdown_opt.outlook.ending import people_infected
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
@@ -50,8 +50,7 @@ def planned_outcome(result: Result) -> Outcome:
 
 def cost_after_the_end(outcome: Outcome) -> float:
     """The part of the cost of infections that is the price on those still infected on the last day."""
-    last_day = outcome.totals.iloc[-1]
-    return outcome.instance.costs.infected_at_end * (last_day["infected"] + last_day.get("exposed", 0))
+    return outcome.instance.costs.infected_at_end * people_infected(outcome)[-1]
 
 
 def cost_by_measure(outcome: Outcome) -> tuple[Floats, Floats]:
@@ -94,10 +93,7 @@ def limit_views(instance: Instance, outcomes: dict[str, Outcome]) -> Iterator[Li
     limits = {series.key: series.limit for series in rows.series}
     if instance.limits.budget is not None:
         limits["limits.budget"] = instance.limits.budget
-    highest = {
-        policy: rows.values_by_scenario(outcome.infected, outcome.new).max(axis=0)
-        for policy, outcome in outcomes.items()
-    }
+    highest = {policy: rows.left_sides(outcome.states).max(axis=0) for policy, outcome in outcomes.items()}
     for key, limit in limits.items():
         if key in _BUILD_UP:
             values = {policy: _BUILD_UP[key](outcome)[:, None] for policy, outcome in outcomes.items()}
@@ -119,12 +115,12 @@ def limit_views(instance: Instance, outcomes: dict[str, Outcome]) -> Iterator[Li
 
 
 def _deaths_so_far(outcome: Outcome) -> Floats:
-    return np.cumsum(outcome.infected @ death_weights(outcome.instance), axis=1).max(axis=0)
+    return outcome.dying.sum(axis=(2, 3)).cumsum(axis=1).max(axis=0)
 
 
 def _percent_infected(outcome: Outcome) -> Floats:
     population = outcome.instance.population
-    return 100 * (outcome.infected @ population).max(axis=0) / population.sum()
+    return 100 * ((outcome.exposed + outcome.infected) @ population).max(axis=0) / population.sum()
 
 
 def daily_spending(outcome: Outcome) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from lockdown_opt.constraints.limits import TOLERANCE
+from lockdown_opt.networks.account import account_sentences
 from lockdown_opt.outlook.ranges import result_range
 from lockdown_opt.problem.errors import counted
 from lockdown_opt.problem.result import Outcome, Result
@@ -12,6 +13,7 @@ from lockdown_opt.report.comparison import LimitView, has_limits
 from lockdown_opt.triggers.rule import rule_of
 
 _MOST_BREACHES = 8
+_MOST_ON_THE_DATA = 2  # sentences, so that the opening fits one sheet
 _BEYOND_THE_PROOF = "The model describes the world well enough. No proof covers that."
 
 
@@ -45,7 +47,10 @@ def opening(
         terms = steps.rule_steps(rule)
     if instead_of is not None:
         paragraphs += _why_simpler(result, instead_of)
-    if breaches := _breaches("plan", outcome, views):
+    breaches = _breaches("plan", outcome, views)
+    if broken := [row["name"] for row in result.details.get("scenarios", ()) if not row["kept"]]:
+        breaches.append(f"The rule breaks a limit or rule in the scenarios {words.joined(broken)}.")
+    if breaches:
         lead = "Do not enact this plan as it stands: it breaks the limits or rules that were set."
     return Opening(
         heading="The plan examined" if result.method == "simulate" else "Recommendation",
@@ -56,7 +61,7 @@ def opening(
         figures=list(_figures(result, outcomes)),
         proven=list(_proven(result, outcomes)),
         assumed=[*cautions.assumed(result), _BEYOND_THE_PROOF],
-        cautions=[*_compliance(result), *_unguarded(outcome, views), *cautions.warnings(result)],
+        cautions=[*_compliance(result), *_of_the_data(result), *_unguarded(outcome, views), *cautions.warnings(result)],
         alarming=bool(breaches),
     )
 
@@ -99,7 +104,9 @@ def _proven(result: Result, outcomes: dict[str, Outcome]) -> Iterator[str]:
     if cautions.real_violations(outcomes["plan"]):
         yield "Nothing: the plan is not among those permitted."
         return
-    if result.gap is not None:
+    if rule_of(result) and (standing := list(steps.rule_standing(result))):
+        yield from standing
+    elif result.gap is not None:
         cheaper = "cheaper" if result.gap < 1e-9 else f"more than {words.gap(result.gap)} cheaper"
         yield f"In this model, no permitted plan is {cheaper}, counting both measures and infections."
     elif result.method == "simulate":
@@ -123,6 +130,15 @@ def _proven(result: Result, outcomes: dict[str, Outcome]) -> Iterator[str]:
 def _breaks_more_than_the_end(outcome: Outcome) -> bool:
     """That doing nothing does not hold the epidemic goes without saying."""
     return any(violation.key != "rules.hold_tail" for violation in outcome.violations)
+
+
+def _of_the_data(result: Result) -> Iterator[str]:
+    """What `import` lost or assumed. The assumptions have all of it."""
+    sentences = account_sentences(result.instance)
+    if len(sentences) > _MOST_ON_THE_DATA:
+        sentences[_MOST_ON_THE_DATA:] = [f"“The assumptions” list {len(sentences) - _MOST_ON_THE_DATA} more."]
+    if sentences:
+        yield f"On the data: {' '.join(sentences)}"
 
 
 def _compliance(result: Result) -> Iterator[str]:

@@ -100,17 +100,17 @@ def render(
         }
     content |= {
         **_opening(result, outcomes, views, rivals.gather(result, folder, compare), charts),
-        "epidemic_charts": charts.of_panels(
-            [curves.overview(curves.INFECTED, result, outcomes), curves.close_up(curves.DEATHS, result, outcomes)]
-        ),
+        "epidemic_charts": charts.of_panels(_epidemic_panels(result, outcomes)),
+        "burden_table": tables.burden_table(outcomes),
         "limit_charts": charts.of_panels([curves.limit_panel(instance, view) for view in views]),
+        "prices": " ".join(assumptions.prices(instance)),
         "placeholders": " ".join(cautions.placeholders(instance)),
         "cost_table": tables.cost_table(outcomes),
         "by_district_limits": any(len(view.places) > 1 for view in views),
         "all_is_partial": not outcomes["all"].plan.active.all(),
         "facts": [(topic, " ".join(sentences)) for topic, sentences in assumptions.facts(instance)],
         "measure_table": assumptions.measure_table(instance),
-        "blind_spots": assumptions.BLIND_SPOTS,
+        "blind_spots": assumptions.blind_spots(instance),
         **_additions(result, added, charts),
     }
     template = _environment().get_template("page.html")
@@ -158,6 +158,12 @@ def _opening(
             "charts": charts.of_panels(rival_panels(entries)),
         }
     return content
+
+
+def _epidemic_panels(result: Result, outcomes: dict[str, Outcome]) -> list[style.Panel]:
+    quantities = [curves.DEATHS, *curves.bed_quantities(outcomes["all"])]
+    close_ups = [curves.close_up(quantity, result, outcomes) for quantity in quantities]
+    return [curves.overview(curves.INFECTED, result, outcomes), *close_ups]
 
 
 def _schedule(outcome: Outcome, charts: _Charts) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from lockdown_opt.problem.arrays import Bools
 from lockdown_opt.problem.errors import counted
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
-from lockdown_opt.problem.result import Outcome
+from lockdown_opt.problem.result import Outcome, Result
 from lockdown_opt.report import words
 from lockdown_opt.triggers.rule import Tier, TriggerRule
 
@@ -47,6 +47,31 @@ def rule_terms(rule: TriggerRule, instance: Instance) -> Iterator[str]:
         yield "A higher tier displaces measures that it cannot be combined with."
     if instance.rules.model_dump(exclude_defaults=True, exclude={"hold_tail", "group_by", "groups"}):
         yield "A change waits until the instance's rules, such as a shortest run, allow it."
+
+
+def rule_standing(result: Result) -> Iterator[str]:
+    """How a rule compares with the best possible schedule."""
+    details = result.details
+    if "scenarios" not in details:
+        yield from _over_the_best("It is proven that the rule costs", result.objective, result.lower_bound)
+        return
+    cost = details["expected_objective"]
+    yield (
+        f"The rule reacts to each of {len(details['scenarios'])} scenarios, at a mean cost of "
+        f"{words.money(cost, result.instance)}. The dates and figures are those of the most typical, "
+        f"“{result.instance.scenarios[0].name}”."
+    )
+    if result.status != "unknown":
+        yield from _over_the_best("It is proven that this mean is", cost, details["expected_lower_bound"])
+
+
+def _over_the_best(opening: str, cost: float | None, bound: float | None) -> Iterator[str]:
+    if cost is None or not bound:
+        return
+    if cost < bound:
+        yield f"{opening} lower than that of any schedule that is fixed in advance."
+    else:
+        yield f"{opening} at most {words.gap(cost / bound - 1)} more than the best possible schedule."
 
 
 def _tier(tier: Tier) -> str:

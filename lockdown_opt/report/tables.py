@@ -9,7 +9,7 @@ import numpy as np
 from lockdown_opt.outlook.ranges import ResultRange
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.result import Outcome
-from lockdown_opt.report import words
+from lockdown_opt.report import burden, words
 from lockdown_opt.report.cautions import real_violations
 from lockdown_opt.report.comparison import POLICIES, LimitView, cost_after_the_end, has_limits
 from lockdown_opt.report.steps import spans
@@ -86,6 +86,14 @@ def cost_table(outcomes: dict[str, Outcome]) -> Table:
     table = Table(["Policy", *costs, "Deaths", "Limits and rules"], rows, range(1, len(costs) + 2))
     all_kept = not any(map(real_violations, outcomes.values()))
     return table.without_last_column(all_kept and not has_limits(instance))
+
+
+def burden_table(outcomes: dict[str, Outcome]) -> Table | None:
+    """Deaths by age group and the most beds in use, if the instance has either."""
+    compared = list(outcomes.values())
+    figures = [(f"Deaths aged {group}", deaths) for group, deaths in burden.deaths_by_age(compared)]
+    rows = [[label, *map(words.number, values)] for label, values in (*figures, *burden.most_beds(compared))]
+    return Table(["", *(POLICIES[policy] for policy in outcomes)], rows, range(1, 4)) if rows else None
 
 
 def scenario_table(instance: Instance, found: ResultRange) -> Table:

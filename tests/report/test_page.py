@@ -7,6 +7,7 @@ import pytest
 
 import lockdown_opt as lo
 from lockdown_opt.cli import main
+from lockdown_opt.cli.summary import amount
 from lockdown_opt.report import write_report
 from tests.report.samples import IDS, ODD_NAMES, Page, staged, towns, write_geojson
 from tests.small import random_instance
@@ -119,3 +120,39 @@ def test_bad_options_are_explained_and_change_no_file(tmp_path, monkeypatch, cap
     assert main(["report", ".", *arguments]) == 2
     assert message in capsys.readouterr().err
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
+def test_the_page_and_the_terminal_give_deaths_by_age_beds_in_use_and_quotas(tmp_path, capsys):
+    instance = random_instance(1, "ages", "latent").replace(
+        limits={"capacity": [{"name": "icu", "share": 0.5, "stay_days": 3, "beds": 1e6}]},
+        rules={"quotas": [{"measure": "m0", "share": 1}]},
+    )
+    outcome = lo.simulate(instance, "all").outcome
+    group, deaths = next(iter(outcome.deaths_by_age.items()))
+    beds = outcome.limit_values[0].sum(axis=1).max()
+    source = str(lo.save(instance, tmp_path / "instance"))
+    assert main(["check", source]) == 0
+    assert main(["simulate", source, "--plan", "all", "--out", str(tmp_path / "plan")]) == 0
+    terminal = " ".join(capsys.readouterr().out.split())
+    for expected in (
+        "quota: measure = m0, share = 1",
+        f"aged {group} {deaths:,.1f}",
+        f"Most icu beds in use {amount(beds)}",
+    ):
+        assert expected in terminal
+    text = Page(write_report(tmp_path / "plan")).text
+    for expected in (
+        "M0 covers at most 100% of the people",
+        f"Deaths aged {group} {amount(deaths)}",
+        "Icu beds in use",
+    ):
+        assert expected in text
+    assert "There are no ages" not in text
+
+
+def test_what_the_import_lost_stands_on_the_first_page(tmp_path):
+    lost = {"reason": "with an unknown id", "count": 50, "lost": True, "largest": {"X9": 50}}
+    table = {"file": "cases.csv", "unit": "cases", "read": 150, "kept": 100, "left_out": [lost]}
+    text = Page(write_report(staged(towns(account={"tables": [table]})), tmp_path / "page.html")).text
+    assert text.index("cases.csv: left out 50 cases (33.3%)") < text.index("Each row is a district")
+    assert "read 150 cases and kept 100" in text

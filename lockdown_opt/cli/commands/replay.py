@@ -38,6 +38,7 @@ def replay(
     from lockdown_opt.files import atomic, load_result
     from lockdown_opt.replay.interface import Sampling
     from lockdown_opt.replay.scorecard import scorecard
+    from lockdown_opt.triggers.rule import rule_of
 
     behaviour = _by_model(assignments(changes))
     with display.compile_notice():
@@ -49,7 +50,7 @@ def replay(
         names = [name.strip().lower() for given in models or () for name in given.split(",")]
         card = scorecard(
             result.instance,
-            result.plan,
+            rule_of(result) or result.plan,
             names,
             behaviour,
             threshold,

@@ -13,6 +13,7 @@ from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.result import Outcome, Result
 from lockdown_opt.report import words
+from lockdown_opt.report.burden import beds_in_use
 from lockdown_opt.report.comparison import POLICIES, LimitView, limit_views, policies
 from lockdown_opt.report.plots import style
 
@@ -34,7 +35,7 @@ class Quantity(NamedTuple):
 
     title: str
     expected: Callable[[Outcome], Floats]
-    by_scenario: Callable[[ResultRange], Floats]
+    by_scenario: Callable[[ResultRange], Floats] | None = None
 
 
 INFECTED = Quantity("People infected", lambda one: one.totals["infected"].to_numpy(), lambda found: found.infected)
@@ -42,6 +43,13 @@ DEATHS = Quantity("Deaths a day", lambda one: one.totals["deaths"].to_numpy(), l
 DEATHS_SO_FAR = Quantity(
     "Deaths so far", lambda one: DEATHS.expected(one).cumsum(), lambda found: found.daily_deaths.cumsum(axis=1)
 )
+
+
+def bed_quantities(outcome: Outcome) -> list[Quantity]:
+    def beds(label: str, one: Outcome) -> Floats:
+        return beds_in_use(one)[label]
+
+    return [Quantity(words.shortened(words.capital(label), 44), partial(beds, label)) for label in beds_in_use(outcome)]
 
 
 def close_up(quantity: Quantity, result: Result, outcomes: dict[str, Outcome]) -> style.Panel:
@@ -60,7 +68,7 @@ def limit_panel(instance: Instance, view: LimitView) -> style.Panel:
 
 def _draw_range(quantity: Quantity, result: Result, axes: Axes) -> Floats | None:
     """Shade the plan's lowest to highest values over the scenarios, and return the highest."""
-    if (found := result_range(result)) is None:
+    if quantity.by_scenario is None or (found := result_range(result)) is None:
         return None
     values = quantity.by_scenario(found)
     highest = values.max(axis=0)
