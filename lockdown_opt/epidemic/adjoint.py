@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lockdown_opt.epidemic.compiled import kernel, part
+from lockdown_opt.epidemic.compiled import formula, kernel, part
 from lockdown_opt.epidemic.engine import (
     EXPOSED,
     INCOMING,
@@ -77,13 +77,13 @@ def backward(engine: Engine, intensity: Floats, path: Path, weights: Floats, adj
                 _add_intensity_slopes(engine, s, t, adjoint)
 
 
-@part
+@formula
 def worth_of_case(engine: Engine, of_exposed: float, of_infected: float) -> float:
     """The adjoint of `next_state` in X, as far as X adds to E or I."""
     return (1 - engine.immediate) * of_exposed + engine.immediate * of_infected
 
 
-@part
+@formula
 def worth_carried(engine: Engine, of_exposed: float, of_infected: float) -> tuple[float, float]:
     """The adjoint of `next_state` in E and in I."""
     return (1 - engine.onset) * of_exposed + engine.onset * of_infected, (1 - engine.recovery) * of_infected

@@ -45,6 +45,12 @@ def part(function: Function) -> Function:
     return cast(Function, register_jitable(**_LEAN)(function))
 
 
+def formula(function: Function) -> Function:
+    """A part that works on single numbers. It is always inlined, so that the loop around it can vectorise."""
+    function.__dict__["stamp"] = _stamp(function)
+    return cast(Function, register_jitable(forceinline=True, **_LEAN)(function))
+
+
 def has_cache() -> bool:
     """False if no folder can be written to, so that each process compiles anew."""
     return not _uncached
@@ -66,7 +72,7 @@ def _stamp(function: Callable[..., Any]) -> int:
     Numba compiles those in, yet renews a cached kernel only when its own file changes.
     """
     if function.__module__ not in _STAMPS:
-        used: list[object] = [_OPTIONS]
+        used: list[object] = [Path(__file__).read_bytes()]
         for name, value in function.__globals__.items():
             if isinstance(value, int | float):
                 used.append((name, value))

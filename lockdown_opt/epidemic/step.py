@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lockdown_opt.epidemic.compiled import kernel, part
+from lockdown_opt.epidemic.compiled import formula, kernel, part
 from lockdown_opt.epidemic.engine import (
     BLOCKS,
     EXPOSED,
@@ -118,7 +118,7 @@ def exert_force(engine: Engine, s: int, t: int, blocks: Floats, infected: Floats
                 force[i] += transmission * met
 
 
-@part
+@formula
 def next_state(
     engine: Engine, unvaccinated: float, susceptible: float, exposed: float, infected: float, new: float
 ) -> tuple[float, float, float]:
