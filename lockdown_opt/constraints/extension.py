@@ -65,8 +65,6 @@ class Extension:
         if guess is not None and (values := self._verified(decisions, guess)) is not None:
             return values
         own = self.own
-        if (own.lower > own.upper).any():
-            return None
         matrix = self.matrix[self.uses_own]
         room = self.limit[self.uses_own] - matrix[:, : self.decision_count] @ decisions
         rows = LinearConstraint(matrix[:, self.decision_count :], ub=room)
@@ -89,7 +87,7 @@ class Extension:
         point = np.concatenate([decisions, values])
         size = abs(self.matrix) @ np.abs(point) + np.abs(self.limit) + _SMALLEST_SIZE
         kept = self.matrix @ point <= self.limit + _OWN_TOLERANCE * size
-        return values if kept[self.uses_own].all() and (own.lower <= own.upper).all() else None
+        return values if kept[self.uses_own].all() else None
 
     @property
     def incomplete(self) -> Violation:

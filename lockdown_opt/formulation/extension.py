@@ -37,6 +37,9 @@ class _Row(NamedTuple):
     limit: float
 
 
+_IMPOSSIBLE = _Row((), (), -1.0)
+
+
 def extension_of(instance: Instance, extend: Extend) -> Extension:
     model = pyo.ConcreteModel(name="lockdown_opt")
     decisions = add_decision_variables(model, instance, decision_bounds(instance))
@@ -46,7 +49,7 @@ def extension_of(instance: Instance, extend: Extend) -> Extension:
     # One row stands in for each family of the instance's, to show whether the function switches it off.
     families = {f"rule_{rule.family}" for _, rules in unit_classes(instance.rule_book) for rule in rules}
     families |= {"budget"} if instance.limits.budget is not None else set()
-    families |= {"rule_quota"} if instance.rules.quotas else set()
+    families |= {"rule_quotas"} if instance.rules.quotas else set()
     families |= {"limit"} if len(instance.limit_rows) else set()
     for family in sorted(families | {"tail_combination"}):
         model.add_component(family, pyo.Constraint([0], rule=lambda model, _: model.infection_cost >= 0))
@@ -201,19 +204,18 @@ class _Reader:
                 self._refuse(f"{component.name} is neither continuous nor integer; model its domain with binaries")
             self._columns[id(variable)] = len(self._columns)
             self._own.append(variable)
+            lower, upper = _whole_ends(variable)
+            if lower > upper:
+                self._rows.setdefault(_IMPOSSIBLE, variable.name)
             if variable.fixed:
                 value = self._fixed_value(variable)
                 self._add_range(variable.name, [self._columns[id(variable)]], [1.0], value, value)
 
     def _own_variables(self) -> OwnVariables:
-        ends = np.array([_ends(variable.bounds) for variable in self._own], float).reshape(-1, 2)
+        ends = np.array([_whole_ends(variable) for variable in self._own], float).reshape(-1, 2)
         integer = np.array([variable.is_integer() for variable in self._own], bool)
-        return OwnVariables(
-            tuple(variable.name for variable in self._own),
-            np.where(integer, np.ceil(ends[:, 0]), ends[:, 0]),
-            np.where(integer, np.floor(ends[:, 1]), ends[:, 1]),
-            integer,
-        )
+        names = tuple(variable.name for variable in self._own)
+        return OwnVariables(names, ends[:, 0], ends.max(axis=1), integer)
 
     def _read_component(self, component: Any) -> None:
         if component.ctype is pyo.Var or component.ctype in _HARMLESS:
@@ -244,7 +246,7 @@ class _Reader:
             self._problems[_on_states(family)] = None
         elif -1 in columns:
             self._refuse(
-                f"{family} uses a variable of another model; use those of the model that the function is given"
+                f"{family} uses a variable of another model; use the model that the function is given"
             )
         else:
             index = constraint.index()
@@ -265,10 +267,15 @@ class _Reader:
             if limit == inf or (not terms and limit >= -_ROUNDING):
                 continue
             if not terms or limit == -inf:
-                self._rows.setdefault(_Row((), (), -1.0), name)
+                self._rows.setdefault(_IMPOSSIBLE, name)
                 continue
             scaled = tuple(sign * weight / largest for _, weight in terms)
             self._rows.setdefault(_Row(tuple(column for column, _ in terms), scaled, limit / largest), name)
+
+
+def _whole_ends(variable: Any) -> tuple[float, float]:
+    lower, upper = _ends(variable.bounds)
+    return (np.ceil(lower), np.floor(upper)) if variable.is_integer() else (lower, upper)
 
 
 def _ends(bounds: tuple[float | None, float | None]) -> tuple[float, float]:
