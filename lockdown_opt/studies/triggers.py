@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -52,11 +53,16 @@ def triggers(
     stated = rule or {"together": together, "by": by, "reporting_rate": reporting_rate}
     rule_so_far = parse_rule(stated.model_dump() if isinstance(stated, TriggerRule) else stated, instance, "")
     stopwatch = Stopwatch()
+
+    def tell(bound: float | None, cost: float | None = None) -> None:
+        if progress:
+            progress(Progress(stopwatch.seconds, cost, bound))
+
     with stopwatch.listening():
         scenarios = _Scenarios(instance)
         keywords: dict[str, Any] = {"gap": gap, "seed": seed, "iteration_limit": iteration_limit, "threads": threads}
         seconds = _SOLVER_SHARE * time_limit / (1 + scenarios.several)
-        schedule = solve(scenarios.typical, time_limit=seconds, progress=progress, **keywords)
+        schedule = solve(scenarios.typical, time_limit=seconds, progress=lambda now: tell(now.lower_bound), **keywords)
         if schedule.status == "infeasible" and rule is None:
             return replace(schedule, instance=instance, method=METHOD)
         for_all = schedule
@@ -67,6 +73,7 @@ def triggers(
         details: dict[str, Any] = {"best_schedule": schedule.objective}
         if rule is None:
             finder = _Finder(scenarios, rule_so_far, for_all.plan or schedule.plan, ladder, stopwatch)
+            finder.on_cost = partial(tell, None if scenarios.several else schedule.lower_bound)
             interrupted |= finder.run(stopwatch.seconds if interrupted else time_limit, seed, iteration_limit)
             found = finder.best_rule()
             details["rules_tried"] = finder.search.rules_tried
@@ -123,6 +130,7 @@ class _Finder:
         self._terms = terms
         self._clock = clock
         self._deadline = inf
+        self.on_cost: Callable[[float], None] = lambda cost: None
         self._layout = Layout(scenarios.instance, terms.together, terms.by)
         self._tails, self._first_tail = _tails(scenarios.instance, plan)
         self.search = RuleSearch(self._layout, self._tails, scenarios.keep_everything, self._check_time, sorted(ladder))
@@ -150,6 +158,9 @@ class _Finder:
         )
 
     def _check_time(self) -> None:
+        excess, cost = self.search.best_merit
+        if excess == 0:
+            self.on_cost(cost)
         if self.search.best is not None and self._clock.seconds > self._deadline:
             raise OutOfTime
 

@@ -75,7 +75,7 @@ def triggers(
             seed=seed,
             iteration_limit=iteration_limit,
             threads=threads,
-            progress=lambda now: progress(now._replace(objective=None)),
+            progress=progress,
         )
     results.save_result(result, folder, geometry)
     display.print_result(result)
