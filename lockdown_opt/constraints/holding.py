@@ -7,7 +7,7 @@ day's infected prevents this, because they depend on the sum of the measures and
 import numpy as np
 
 from lockdown_opt.epidemic.engine import SUSCEPTIBLE, compile_engine
-from lockdown_opt.epidemic.reproduction import ReproductionNumber
+from lockdown_opt.epidemic.reproduction import FINE, ReproductionNumber
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.statement import Statement
 
@@ -17,11 +17,11 @@ _MOST_TANGENTS = 6
 _NEARLY_HELD = 1.001  # an R that needs no further tangent
 
 
-def lasting_reproduction(statement: Statement) -> ReproductionNumber:
+def lasting_reproduction(statement: Statement, tolerance: float = FINE) -> ReproductionNumber:
     """R on the last day, for the nominal parameters and with no immunity from infections after day 0."""
     engine = compile_engine(statement, statement.nominal_course)
     susceptible = engine.start[0, SUSCEPTIBLE] * engine.unvaccinated[:-1].prod(axis=0)
-    return ReproductionNumber(engine, statement.horizon.total_days - 1, susceptible)
+    return ReproductionNumber(engine, statement.horizon.total_days - 1, susceptible, tolerance)
 
 
 def strongest_tail(statement: Statement, strongest: Floats) -> Floats:

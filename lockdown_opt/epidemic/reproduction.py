@@ -12,7 +12,7 @@ from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.statement import Statement
 
 _DENSE_UP_TO = 40  # strata; beyond that, a full eigendecomposition is the slower way
-_TOLERANCE = 1e-11
+FINE = 1e-11  # relative, and enough for slopes by differences
 _POWER_STEPS = 2000  # where the iterative solver fails, as on a long ring
 
 
@@ -22,7 +22,8 @@ class ReproductionNumber:
     It is that of the step from `day`, with `susceptible` as (groups, districts).
     """
 
-    def __init__(self, engine: Engine, day: int, susceptible: Floats) -> None:
+    def __init__(self, engine: Engine, day: int, susceptible: Floats, tolerance: float = FINE) -> None:
+        self._tolerance = tolerance
         step = slice(day, day + 1)
         self._engine = engine._replace(
             strength=engine.strength[:1, step].copy(),
@@ -38,7 +39,7 @@ class ReproductionNumber:
 
     def __call__(self, shares: Floats | float = 0.0) -> float:
         self._intensity[0] = np.reshape(shares, (-1, 1))
-        return _largest_root(self._new_infections, self._engine.deaths.size) / self._engine.recovery
+        return _largest_root(self._new_infections, self._engine.deaths.size, self._tolerance) / self._engine.recovery
 
     def daily_growth(self, shares: Floats | float = 0.0) -> float:
         """The rate g at which infections then grow. With a latent stage, (g + σ)(g + γ) = σγR."""
@@ -66,7 +67,7 @@ def basic_reproduction(statement: Statement, susceptible: Floats) -> Reproductio
     return ReproductionNumber(plain, 0, susceptible)
 
 
-def _largest_root(apply: Callable[[Floats], Floats], size: int) -> float:
+def _largest_root(apply: Callable[[Floats], Floats], size: int, tolerance: float) -> float:
     """Of a linear map with no negative coefficient."""
     if size <= _DENSE_UP_TO:
         return max(0.0, float(np.linalg.eigvals([apply(unit) for unit in np.eye(size)]).real.max()))
@@ -75,7 +76,7 @@ def _largest_root(apply: Callable[[Floats], Floats], size: int) -> float:
     vector = np.ones(size)
     with suppress(ArpackError):
         operator = LinearOperator((size, size), apply, dtype=float)
-        roots = eigs(operator, 1, which="LR", v0=vector, tol=_TOLERANCE, maxiter=100, return_eigenvectors=False)
+        roots = eigs(operator, 1, which="LR", v0=vector, tol=tolerance, maxiter=100, return_eigenvectors=False)
         return max(0.0, float(roots[0].real))
     # Adding the identity keeps a cycle from oscillating.
     for _ in range(_POWER_STEPS):

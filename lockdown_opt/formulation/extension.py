@@ -245,9 +245,7 @@ class _Reader:
         elif any(variable is self._given["infection_cost"] for variable in terms.linear_vars):
             self._problems[_on_states(family)] = None
         elif -1 in columns:
-            self._refuse(
-                f"{family} uses a variable of another model; use the model that the function is given"
-            )
+            self._refuse(f"{family} uses a variable of another model; use the model that the function is given")
         else:
             index = constraint.index()
             parts = index if isinstance(index, tuple) else (index,)

@@ -1,8 +1,11 @@
 """An end to the horizon that a plan cannot exploit: a tail that holds, and a price on the infected."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lockdown_opt.constraints.holding import lasting_reproduction
+from lockdown_opt.epidemic.engine import INFECTED
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
@@ -14,6 +17,7 @@ AFTERMATH_DAYS = 365  # for which the epidemic is taken to go on after the last 
 # The price is one for all districts. This margin makes it enough in those with few infections too.
 MARGIN = 2.0
 _DIGITS = 2  # a price this rough should not look exact
+_TOLERANCE = 1e-4  # of R: enough for those digits, and quick
 
 
 def with_ending(instance: Instance) -> Instance:
@@ -35,18 +39,21 @@ def end_price(instance: Instance) -> float:
     That is the cheaper of two courses: letting their chain of infections run for a year, or
     undoing it with measures.
     """
-    nominal = instance.replace(scenarios=None, limits=None, rules=None, imported=None, costs={"infected_at_end": 0})
-    strict = evaluate(nominal, Plan.all(nominal))
+    if instance.settings.scenarios:
+        instance = instance.replace(scenarios=None)
+    strict = evaluate(instance, Plan.all(instance))
     infected = people_infected(strict)
-    if strict.infection_cost == 0:
+    daily_costs = strict.states[0, 1:, INFECTED].sum(axis=0) * instance.engine.daily_cost
+    if not daily_costs.any():
         return 0.0
-    per_day = strict.infection_cost / infected[1:].sum()
-    growth = lasting_reproduction(nominal).daily_growth()
+    per_day = daily_costs.sum() / infected[1:].sum()
+    growth = lasting_reproduction(instance, _TOLERANCE).daily_growth
+    unchecked = growth()
     with np.errstate(over="ignore"):
-        chain = per_day * ((1 + growth) ** np.arange(1, AFTERMATH_DAYS + 1)).sum()
-    own_illness = per_day / nominal.disease.recovery_rate
-    price = min(chain, max(own_illness, _undoing_price(nominal, infected[0])), MAX_NUMBER)
-    return float(f"{price:.{_DIGITS}g}")
+        chain = per_day * ((1 + unchecked) ** np.arange(1, AFTERMATH_DAYS + 1)).sum()
+    own_illness = per_day / instance.disease.recovery_rate
+    undoing = _undoing_price(instance, growth, unchecked, infected[0])
+    return float(f"{min(chain, max(own_illness, undoing), MAX_NUMBER):.{_DIGITS}g}")
 
 
 def people_infected(outcome: Outcome) -> Floats:
@@ -54,23 +61,22 @@ def people_infected(outcome: Outcome) -> Floats:
     return outcome.expected(outcome.exposed + outcome.infected) @ outcome.instance.population
 
 
-def _undoing_price(instance: Instance, infected: float) -> float:
+def _undoing_price(instance: Instance, growth: Callable[[Floats], float], unchecked: float, infected: float) -> float:
     """Measures lower infections by a factor, so the fewer are left, the more each one costs to undo.
 
     The measures are the cheapest that hold the epidemic and those about as cheap, and the people
     left are those still infected after they have been in force on all planned days.
     """
-    growth = lasting_reproduction(instance).daily_growth
     shares = np.zeros(len(instance.measures))
-    slowing = growth(shares) - np.array([growth(alone) for alone in np.diag(Plan.all(instance).shares)])
-    useful = np.flatnonzero(slowing > 0)
+    slowing = unchecked - np.array([growth(alone) for alone in np.diag(Plan.all(instance).shares)])
+    useful = np.flatnonzero(slowing > _TOLERANCE * instance.disease.recovery_rate)
     if not len(useful):
         return 0.0
     # What it costs to have e times fewer infections, with each measure.
     unit_costs = instance.measure_cost.sum(axis=0)[useful] / slowing[useful]
     for unit_cost in np.sort(unit_costs):
         shares[useful] = unit_costs <= MARGIN * unit_cost
-        if growth(shares) <= 0:
+        if (checked := growth(shares)) <= 0:
             break
-    left = infected * (1 + min(0.0, growth(shares))) ** instance.horizon.planned_days
+    left = infected * (1 + min(0.0, checked)) ** instance.horizon.planned_days
     return MARGIN * unit_cost / max(left, 1.0)

@@ -91,8 +91,8 @@ def _horizon(outcome: Outcome, optimised: bool) -> Iterator[str]:
             yield f"{text}What follows is in none of these figures."
         else:
             yield f"{text}{FURTHER_DAYS // 7} more weeks like it would bring {words.number(deaths)} more deaths."
-    if optimised and (lifting := early_lifting(outcome)):
-        keys = words.joined(f"{key} = {value}" for key, value in lifting.missing.items())
+    if optimised and (missing := early_lifting(outcome)):
+        keys = words.joined(f"{key} = {value}" for key, value in missing.items())
         yield (
             "The plan lifts measures only because the horizon ends: what follows costs it too little. "
             f"In instance.toml, set {keys}, and solve again."

@@ -23,7 +23,7 @@ def country():
 def test_a_plan_that_lifts_because_the_horizon_ends_is_found_out_and_the_advice_cures_it(country):
     open_ended = lo.solve(country, **QUICK).outcome
     assert is_rising(open_ended)
-    missing = early_lifting(open_ended).missing
+    missing = early_lifting(open_ended)
     assert missing["rules.hold_tail"] == "true"
     cured = country.replace(rules={"hold_tail": True}, costs={"infected_at_end": missing["costs.infected_at_end"]})
     outcome = lo.solve(cured, **QUICK).outcome
