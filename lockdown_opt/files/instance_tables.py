@@ -4,6 +4,7 @@ The settings are not validated yet at this point, so nothing here relies on thei
 """
 
 import contextlib
+import re
 from collections.abc import Iterator, Mapping
 from datetime import date
 from pathlib import Path
@@ -15,10 +16,11 @@ import pandas as pd
 from lockdown_opt.files.dates import to_dates
 from lockdown_opt.files.days import with_day_numbers
 from lockdown_opt.files.grids import header_key
-from lockdown_opt.files.ids import match_ids, restore_zeros
+from lockdown_opt.files.ids import id_key, match_ids, restore_zeros
 from lockdown_opt.files.numbers import NumberReader
 from lockdown_opt.files.tables import read_table
 from lockdown_opt.problem.errors import InputError, suggestion
+from lockdown_opt.problem.settings import Ages
 from lockdown_opt.problem.tables import LAYOUTS
 
 # Where instance.toml names each table.
@@ -61,6 +63,11 @@ def split_table_keys(values: Values) -> tuple[dict[str, str], dict[str, str], li
             problems.append(f"{section}: must be a section; write [{section}] above its keys")
         else:
             problems += [f"{section}.{key}: unknown key; {suggestion(key, known)}" for key in rest]
+    ages = _section(values, "ages")
+    known = [*Ages.model_fields, *(key for home, key in places.values() if home == "ages")]
+    for key in [key for key in ages if key not in known]:
+        problems.append(f"ages.{key}: unknown key; {suggestion(key, known)}")
+        del ages[key]
     if found.get("decimal", ".") not in (".", ","):
         problems.append(f"network.decimal: must be '.' or ',', but is {found.pop('decimal')!r:.60}")
     reading = {key: found.pop(key) for key in _READING_KEYS if key in found}
@@ -165,15 +172,13 @@ def _named_columns(values: Values, kind: str) -> list[str]:
 
 
 def _join(tables: dict[str, pd.DataFrame], values: Values) -> None:
-    """Spell each district and measure in one way in all tables and in the settings."""
+    """Spell each district, measure, age group and setting in one way in all tables and in the settings."""
     measures = [name for entry in _entries(values, "measures") if isinstance(name := entry.get("name"), str)]
     for kind, table in tables.items():
         if "measure" in LAYOUTS[kind].keys and "measure" in table:
             table["measure"] = match_ids(table["measure"], measures)
-    if "age_group" in (groups := tables.get("age_groups", {})):
-        for table in tables.values():
-            for column in {"age_group", "source_age_group"}.intersection(table):
-                table[column] = match_ids(table[column], groups["age_group"])
+    _join_age_groups(tables, values)
+    _join_settings(tables.get("age_contacts", pd.DataFrame()), values)
     districts = tables.get("districts")
     if districts is None or "id" not in districts:
         return
@@ -192,6 +197,48 @@ def _join(tables: dict[str, pd.DataFrame], values: Values) -> None:
     for ids in lists:
         if not known.issuperset(ids):
             ids[:] = match_ids(ids, known)
+
+
+def _join_age_groups(tables: dict[str, pd.DataFrame], values: Values) -> None:
+    if "age_group" not in tables.get("age_groups", {}):
+        return
+    known = list(tables["age_groups"]["age_group"])
+    for table in tables.values():
+        for column in {"age_group", "source_age_group"}.intersection(table):
+            table[column] = table[column].map({name: _spelt_as(name, known) for name in table[column].unique()})
+    for measure in _entries(values, "measures"):
+        if "age_groups" in measure:
+            measure["age_groups"] = _spelt_as(measure["age_groups"], known)
+
+
+def _join_settings(contacts: pd.DataFrame, values: Values) -> None:
+    if "setting" not in contacts:
+        return
+    # "Home" and "home" must not become two settings.
+    contacts["setting"] = contacts["setting"].groupby(contacts["setting"].map(_label_key)).transform("first")
+    known = list(contacts["setting"].unique())
+    if "local_settings" in (ages := _section(values, "ages")):
+        ages["local_settings"] = _spelt_as(ages["local_settings"], known)
+    for measure in _entries(values, "measures"):
+        if isinstance(effect := measure.get("effect"), dict):
+            respelt = {_spelt_as(name, known): size for name, size in effect.items()}
+            if len(respelt) == len(effect):  # or else validation names the second spelling
+                measure["effect"] = respelt
+
+
+def _spelt_as(names: Any, known: list[str]) -> Any:
+    """A name or a list of them, each spelt as in `known` if exactly one fits. Anything else stays."""
+    if isinstance(names, list):
+        return [_spelt_as(name, known) for name in names]
+    if type(names) not in (str, int) or names in known:
+        return names
+    fitting = [name for name in known if _label_key(name) == _label_key(str(names))]
+    return fitting[0] if len(fitting) == 1 else names
+
+
+def _label_key(name: str) -> str:
+    """Word processors turn the hyphen of 5-14 into a dash."""
+    return id_key(re.sub(r"\s*\+", "+", re.sub(r"\s*[-‐‑–—−]\s*", "-", name.strip())))
 
 
 def _district_lists(values: Values) -> Iterator[list[str]]:

@@ -182,3 +182,33 @@ def test_a_table_whose_days_and_dates_disagree_is_refused(folder):
     (folder / name).write_text("day,date,factor\n0,2020-10-10,1\n2,2020-10-13,0.9\n")
     with pytest.raises(lo.InputError, match="row 3: day is 2, but date 2020-10-13 is day 3"):
         lo.load(folder)
+
+
+@pytest.fixture
+def aged(tmp_path):
+    instance = random_instance(0, "ages", "latent", "stay", "imported")
+    measures = [{"name": "shielding", "effect": {"home": 0.1}, "age_groups": ["40+"], "cost_per_person": 1}]
+    return lo.save(instance.replace(measures=measures), tmp_path / "aged")
+
+
+def test_settings_and_age_groups_are_found_in_any_letter_case_and_with_any_dash(aged):
+    before = lo.load(aged)
+    rewrite(aged / "instance.toml", '"home"', '"Home"')
+    rewrite(aged / "instance.toml", "home = ", "HOME = ")
+    rewrite(aged / "instance.toml", '"40+"', '"40 +"')
+    rewrite(aged / "age_contacts.csv", "work,40+", "Work,40+")
+    rewrite(aged / "age_population.csv", "0-39", "0 – 39")
+    assert_same(lo.load(aged), before)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("home = ", "Home = 0.2\nhome = ", "there is no setting 'Home'"),
+        ("population = ", "populations = ", "ages.populations: unknown key; did you mean 'population'"),
+    ],
+)
+def test_a_slip_in_the_age_settings_is_named(aged, old, new, message):
+    rewrite(aged / "instance.toml", old, new)
+    with pytest.raises(lo.InputError, match=message):
+        lo.load(aged)

@@ -1,4 +1,4 @@
-from itertools import product
+from itertools import count, product
 
 import numpy as np
 import pytest
@@ -76,3 +76,16 @@ def test_rules_that_treat_districts_differently_leave_no_uniform_plan():
     result = best_uniform(instance, lo.Plan.none(instance), **QUICK)
     assert result.plan is None
     assert "rules.fixed[1] and rules.fixed[2]" in result.message
+
+
+def test_when_time_runs_out_the_runs_that_spare_most_deaths_are_the_ones_simulated(monkeypatch):
+    instance = lo.load("nrw4-weekly")
+    plan = lo.Plan.all(instance)
+    whole = run_effects(instance, plan)
+    monkeypatch.setattr(explain, "perf_counter", count().__next__)  # a second for each look at the clock
+    part = run_effects(instance, plan, threads=1, time_limit=4)
+    done = part["deaths_change"].notna()
+    assert set(part.index[done]) == set(whole.nlargest(3, "deaths_change").index)
+    assert part[done].equals(whole[done])
+    assert part["measure_cost"].equals(whole["measure_cost"])
+    assert part["cost_change"][~done].isna().all()
