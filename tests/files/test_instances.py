@@ -20,7 +20,9 @@ def assert_same(one, other):
     assert one.settings == other.settings
     assert one.tables.keys() == other.tables.keys()
     for kind, table in one.tables.items():
-        assert table.fillna("").to_dict("list") == other.tables[kind].fillna("").to_dict("list")
+        assert table.astype(object).fillna("").to_dict("list") == other.tables[kind].astype(object).fillna("").to_dict(
+            "list"
+        )
 
 
 def problems(folder):
