@@ -6,32 +6,51 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lockdown_opt.constraints.decisions import decision_costs
-from lockdown_opt.constraints.rules import MAX_EFFECT
+from lockdown_opt.constraints.decisions import decision_prices
+from lockdown_opt.constraints.limits import widest_bounds
+from lockdown_opt.epidemic.engine import Engine, blank_blocks, blank_intensity, cost_weights
+from lockdown_opt.epidemic.intervals import HIGH, LOW, natural_bounds, tighten
+from lockdown_opt.epidemic.step import fill_blocks
+from lockdown_opt.formulation.linearisation import intensity_of
+from lockdown_opt.formulation.variables import decision_bounds
 from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.sird.dynamics import dynamics_of
-from lockdown_opt.sird.intervals import HIGH, LOW, StateBounds, tighten, widest_bounds
+
+_DIGITS = 13  # to which two sets of shares must agree to count as the same
+_LIMIT_ROOM = 1e-9  # relative: wider than the check of a plan allows
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
 class TailEffects:
-    """The tail shares z act only through Σ_l q_l z_l, so the model has a variable for that sum.
+    """Measures of one *kind* reduce the same contacts, so their tail shares z act only through Σ_l q_l z_l.
 
-    Days and scenarios whose effects are multiples of each other share one: usually there is only one.
+    The model has a variable for that sum. Days and scenarios whose effects are multiples of each
+    other share it. Without age groups there is one kind, and usually one such *mix*.
     """
 
+    kind: Ints  # (measures,)
+    reduction: Floats  # (kinds, blocks, groups, groups): for each unit of Σ_l q_l z_l
     mixes: Floats  # (mixes, measures), each summing to 1 or 0
-    mix: Ints  # (scenarios, days of the tail)
-    strength: Floats  # (scenarios, days of the tail): Σ_l q_l z_l = strength · mixes[mix] · z
+    mix: Ints  # (scenarios, days of the tail, kinds)
+    strength: Floats  # the same shape: Σ_l q_l z_l = strength · mixes[mix] · z
 
     @classmethod
     def of(cls, instance: Instance) -> TailEffects:
-        effect = instance.course.effect[:, instance.horizon.planned_days :]
-        strength = effect.sum(axis=2)
-        shares = (effect / np.where(strength > 0, strength, 1)[..., None]).reshape(-1, effect.shape[2])
-        _, first, mix = np.unique(shares.round(13), axis=0, return_index=True, return_inverse=True)
-        return cls(shares[first], mix.reshape(strength.shape), strength)
+        engine = instance.engine
+        size = engine.reduction.max(axis=(1, 2, 3))
+        reduction, kind = _distinct(engine.reduction / np.where(size > 0, size, 1)[:, None, None, None])
+        of_kind = kind == np.arange(len(reduction))[:, None]
+        effect = engine.strength[:, instance.horizon.planned_days :, None] * size * of_kind
+        strength = effect.sum(axis=3)
+        mixes, mix = _distinct((effect / np.where(strength > 0, strength, 1)[..., None]).reshape(-1, len(size)))
+        return cls(kind, reduction, mixes, mix.reshape(strength.shape), strength)
+
+
+def _distinct(arrays: Floats) -> tuple[Floats, Ints]:
+    """The distinct entries along the first axis, and which of them each entry is."""
+    _, first, which = np.unique(arrays.round(_DIGITS), axis=0, return_index=True, return_inverse=True)
+    return arrays[first], which.ravel()
 
 
 @dataclass(frozen=True)
@@ -40,47 +59,61 @@ class Box:
 
     instance: Instance
     tail: TailEffects
-    decisions: Floats  # (2, units, periods, measures)
+    decisions: Floats  # (2, columns of y and z)
     tail_effect: Floats  # (2, mixes)
-    states: StateBounds
+    states: Floats  # (2, scenarios, days 0..T2, compartments, groups, districts)
 
     @classmethod
     def widest(cls, instance: Instance) -> Box:
         """What holds for every feasible plan, before any propagation."""
-        tail, fixed = TailEffects.of(instance), instance.rule_book.fixed
-        decisions = np.array([fixed == 1, fixed != 0], dtype=float)
-        return cls(instance, tail, decisions, np.outer([0.0, 1.0], np.ones(len(tail.mixes))), widest_bounds(instance))
+        tail = TailEffects.of(instance)
+        tail_effect = np.outer([0.0, 1.0], np.ones(len(tail.mixes)))
+        states = widest_bounds(instance.engine, instance.limit_rows)
+        return cls(instance, tail, decision_bounds(instance), tail_effect, states)
 
     def copy(self) -> Box:
-        return replace(
-            self, decisions=self.decisions.copy(), tail_effect=self.tail_effect.copy(), states=self.states.copy()
-        )
+        arrays = {name: getattr(self, name).copy() for name in ("decisions", "tail_effect", "states")}
+        return replace(self, **arrays)
 
-    def openness(self) -> Floats:
-        """Bounds on h: (2, scenarios, T2, districts)."""
-        instance, course, planned = self.instance, self.instance.course, self.instance.horizon.planned_days
-        active = self.decisions[:, instance.rule_book.unit_of][:, :, instance.period_of_day]
-        reduction = np.empty((2, *course.transmission.shape, len(instance.ids)))
-        reduction[:, :, :planned] = np.einsum("eitl,stl->esti", active, course.effect[:, :planned])
-        reduction[:, :, planned:] = (self.tail.strength * self.tail_effect[:, self.tail.mix])[..., None]
-        return np.maximum(0.0, 0.5 - course.adherence * np.minimum(reduction[::-1], MAX_EFFECT))
+    def blocks(self) -> tuple[Floats, Ints]:
+        """Bounds on the blocks, as `tighten` takes them: by spans of alike steps, and the span of each step."""
+        instance = self.instance
+        engine = instance.engine
+        planned = instance.horizon.planned_days
+        scenarios = len(engine.probability)
+        intensity = np.array(
+            [[intensity_of(instance, end, blank_intensity(engine))] * scenarios for end in self.decisions]
+        )
+        # A kind's measures all at the share v have the summed effect of the mix v.
+        intensity[:, :, planned:] = self.tail_effect[:, self.tail.mix[:, :, self.tail.kind], None]
+        begins = _changes(engine, intensity)
+        blocks = np.zeros((2, scenarios, begins.sum(), *blank_blocks(engine).shape))
+        for end, s in np.ndindex(2, scenarios):
+            for span, t in enumerate(np.flatnonzero(begins).tolist()):
+                fill_blocks(engine, s, t, intensity[HIGH - end, s, t], blocks[end, s, span])
+        return blocks, np.cumsum(begins) - 1
 
     def propagate(self) -> bool:
         """Narrow the states in place. Returns False if that proves that the box holds no feasible plan."""
-        dynamics, openness = dynamics_of(self.instance), self.openness()
+        blocks, span_of = self.blocks()
         # The second sweep carries back what the first one has learnt.
-        if not all(tighten(dynamics, openness, self.states) for _ in range(2)):
+        if not all(tighten(self.instance.engine, blocks, span_of, self.states) for _ in range(2)):
             return False
         rows = self.instance.limit_rows
-        lowest = zip(self.states.infected[LOW], self.states.new[LOW], strict=True)
-        return all((rows.values(*states) <= rows.limit * (1 + 1e-9)).all() for states in lowest)
+        return bool((rows.left_sides(self.states[LOW]) <= rows.limit * (1 + _LIMIT_ROOM)).all())
 
     def least_cost(self) -> float:
         """No plan in the box costs less."""
-        instance = self.instance
-        infections = (self.states.infected[LOW] * instance.infection_cost).sum(axis=(1, 2))
-        measures = (self.decisions[LOW] * decision_costs(instance.rule_book)).sum()
-        return float(measures + instance.course.probability @ infections) * (1 - 1e-11)
+        infections = (self.states[LOW] * cost_weights(self.instance.engine)).sum()
+        measures = (self.decisions[LOW] * decision_prices(self.instance.rule_book)).sum()
+        return float(measures + infections) * (1 - _ROUNDING)
+
+
+def _changes(engine: Engine, intensity: Floats) -> np.ndarray:
+    """The steps whose blocks may differ from those of the step before."""
+    changed = np.diff(intensity, axis=2).any(axis=(0, 1, 3, 4))
+    changed |= np.diff(engine.strength, axis=1).any(axis=(0, 2)) | np.diff(engine.adherence, axis=0).any(axis=1)
+    return np.append(True, changed)
 
 
 def feasible_box(instance: Instance) -> Box | None:
@@ -91,7 +124,6 @@ def feasible_box(instance: Instance) -> Box | None:
 
 def unlimited_box(instance: Instance) -> Box:
     """A box around all plans, whether they keep the limits or not."""
-    box = Box.widest(instance)
-    box.states.infected[HIGH, :, 1:] = box.states.new[HIGH, :, 1:] = 1
+    box = replace(Box.widest(instance), states=natural_bounds(instance.engine))
     box.propagate()
     return box

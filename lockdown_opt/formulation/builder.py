@@ -14,8 +14,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression
 from pyomo.repn import generate_standard_repn
 
-Key = tuple[Any, ...]
-Expression = Any  # a Pyomo expression or a number
+from lockdown_opt.formulation.variables import Expression, Key
 
 # Plans do reach their states' bounds. Unless these are wider by far more than a solver's tolerances,
 # presolving can cut such plans off.

@@ -20,9 +20,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from lockdown_opt.epidemic.engine import INCOMING, INFECTED, SUSCEPTIBLE, cost_weights
+from lockdown_opt.epidemic.intervals import HIGH, LOW
 from lockdown_opt.formulation.box import Box
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.sird.intervals import HIGH, LOW
 
 _FLOOR = 1e-3  # where h or S can fall below this, logarithms are of no use: they count as at their lower bound
 
@@ -48,10 +49,13 @@ class Cut(NamedTuple):
 def tangent_cut(box: Box, point: Point) -> Cut:
     instance, course, tail = box.instance, box.instance.course, box.tail
     planned, unit_of, period = instance.horizon.planned_days, instance.rule_book.unit_of, instance.period_of_day
-    openness, susceptible = box.openness(), box.states.susceptible[:, :, :-1]
+    blocks, span_of = box.blocks()
+    openness = blocks[:, :, span_of, INCOMING, 0, 0]
+    susceptible = box.states[:, :, :-1, SUSCEPTIBLE, 0]
+    low, high = box.decisions[:, : point.schedule.size].reshape(2, *point.schedule.shape)
 
     # h along each cell's way, and the share of each step on it that the point has taken.
-    free = (box.decisions[HIGH] > box.decisions[LOW])[unit_of][:, period].transpose(1, 0, 2)
+    free = (high > low)[unit_of][:, period].transpose(1, 0, 2)
     chosen = point.schedule[unit_of][:, period].transpose(1, 0, 2) * free
     order = np.argsort(-chosen, axis=2, kind="stable")
     steps = np.zeros((*openness.shape[1:], len(instance.measures)))
@@ -59,9 +63,14 @@ def tangent_cut(box: Box, point: Point) -> Cut:
     effects = course.effect[:, :planned, None] * course.adherence[:planned, :, None] * free
     steps[:, :planned] = np.take_along_axis(effects, order[None], axis=3)
     taken[:, :planned] = np.take_along_axis(chosen, order, axis=2).clip(0, 1)
+    mix = tail.mix[..., -1]
     width = np.maximum(box.tail_effect[HIGH] - box.tail_effect[LOW], 1e-9)
-    steps[:, planned:, :, 0] = (tail.strength * width[tail.mix])[..., None] * course.adherence[planned:]
-    taken[:, planned:, :, 0] = ((point.tail_effect - box.tail_effect[LOW]) / width).clip(0, 1)[tail.mix][..., None]
+    steps[:, planned:, :, 0] = (
+        (tail.strength * width[tail.mix]).sum(axis=2)[..., None]
+        * tail.reduction[:, INCOMING].max()
+        * course.adherence[planned:]
+    )
+    taken[:, planned:, :, 0] = ((point.tail_effect - box.tail_effect[LOW]) / width).clip(0, 1)[mix][..., None]
     way = openness[HIGH, ..., None] - np.concatenate([0 * steps[..., :1], steps.cumsum(axis=3)], axis=3)
 
     varies = (way[..., -1] > _FLOOR) & (susceptible[LOW] > _FLOOR)
@@ -94,7 +103,7 @@ def tangent_cut(box: Box, point: Point) -> Cut:
     np.put_along_axis(by_day, order, increments[:, :planned].sum(axis=0), axis=2)
     on_schedule = np.zeros(point.schedule.shape)
     np.add.at(on_schedule, (unit_of[None], period[:, None]), by_day)
-    on_tail = np.bincount(tail.mix.ravel(), increments[:, planned:, :, 0].sum(axis=2).ravel(), len(width)) / width
+    on_tail = np.bincount(mix.ravel(), increments[:, planned:, :, 0].sum(axis=2).ravel(), len(width)) / width
     constant = cost + (along[..., 0] - slope * anchor).sum() - on_tail @ box.tail_effect[LOW]
     return Cut(float(constant - 1e-9 * cost), Point(on_schedule, on_tail, slope))
 
@@ -106,9 +115,9 @@ def _derivatives(box: Box, h: Floats, s: Floats) -> tuple[float, Floats, Floats,
     between = sparse.csr_array(instance.contact_matrix - sparse.diags_array(own))
     reach = course.transmission[..., None] * s
     diagonal = 1 - instance.disease.recovery_rate + 2 * own * reach * h
-    weights = instance.weighted_infection_cost
+    weights = cost_weights(instance.engine)[:, :, INFECTED, 0]
     infected, inward, outward = np.zeros(weights.shape), np.zeros(h.shape), np.zeros(h.shape)
-    infected[:, 0] = course.infected
+    infected[:, 0] = instance.engine.start[:, INFECTED, 0]
     for t in range(h.shape[1]):
         inward[:, t] = reach[:, t] * h[:, t] * (between @ infected[:, t].T).T
         outward[:, t] = reach[:, t] * (between @ (h[:, t] * infected[:, t]).T).T

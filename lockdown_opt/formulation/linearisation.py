@@ -1,4 +1,4 @@
-"""The cost and the limits to first order in the decisions, around one plan.
+"""The cost and the limits to first order in the decisions y and z, which may be fractional.
 
 The adjoint eliminates the states, so what is left to solve has only the decisions as variables.
 """
@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lockdown_opt.formulation.decisions import prices
+from lockdown_opt.constraints.decisions import decision_prices
+from lockdown_opt.constraints.limits import weigh_series
+from lockdown_opt.epidemic.adjoint import backward, blank_adjoint
+from lockdown_opt.epidemic.engine import blank_intensity, cost_weights
+from lockdown_opt.epidemic.step import blank_path, forward
 from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.plan import Plan
-from lockdown_opt.problem.score import openness
-from lockdown_opt.sird.dynamics import Path, backward, blank_adjoint, blank_path, dynamics_of, forward
 
 _TINY = 1e-100  # stands in for a value or a limit of zero
+_NEAR = -0.5  # the overshoot above which a limit counts as nearly reached
 
 
 class LimitRow(NamedTuple):
@@ -24,55 +26,68 @@ class LimitRow(NamedTuple):
     slope: Floats
 
 
-def overshoots(instance: Instance, infected: Floats, new: Floats) -> Floats:
-    """log(value / limit) for states of shape (scenarios, days, districts), as (scenarios, rows)."""
+def overshoots(instance: Instance, states: Floats) -> Floats:
+    """log(value / limit): (scenarios, rows)."""
     rows = instance.limit_rows
-    values = rows.values_by_scenario(infected, new)
-    return np.log(np.maximum(values, _TINY) / np.maximum(rows.limit, _TINY))
+    return np.log(np.maximum(rows.left_sides(states), _TINY) / np.maximum(rows.limit, _TINY))
+
+
+def intensity_of(instance: Instance, decisions: Floats, intensity: Floats) -> Floats:
+    """Fill `intensity`, as the engine reads it, from the columns y and z."""
+    book = instance.rule_book
+    planned = instance.horizon.planned_days
+    by_period = decisions[: book.fixed.size].reshape(book.fixed.shape)[book.unit_of].transpose(1, 2, 0)
+    intensity[:planned] = by_period[instance.period_of_day]
+    intensity[planned:] = decisions[book.fixed.size : book.fixed.size + len(instance.measures), None]
+    return intensity
 
 
 class Linearisation:
-    """Derivatives are by the vector x of `decisions.flatten`."""
+    """At the decisions of the last `move_to`."""
 
-    def __init__(self, instance: Instance, plan: Plan) -> None:
-        self._instance, self._dynamics = instance, dynamics_of(instance)
-        self._openness = openness(instance, plan.active, plan.shares)
-        self._path: Path = blank_path(self._dynamics)
-        self._adjoint = blank_adjoint(self._dynamics)
-        forward(self._dynamics, self._openness, self._path, 0)
-        self._overshoots = overshoots(instance, self._path.infected, self._path.new)
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self._engine = instance.engine
+        self._intensity = blank_intensity(self._engine)
+        self._path = blank_path(self._engine)
+        self._adjoint = blank_adjoint(self._engine)
+        self.states = self._path.states
+        self.prices = decision_prices(instance.rule_book)
+        self.cost_weights = cost_weights(self._engine)
 
-    def cost_slope(self) -> Floats:
-        instance = self._instance
-        weights = instance.weighted_infection_cost
-        return prices(instance) + self._slope(weights, np.zeros_like(weights))
+    def move_to(self, decisions: Floats, first_step: int = 0) -> float:
+        """Simulate, and return the cost. The days before `first_step` must be as they were."""
+        intensity = intensity_of(self._instance, decisions, self._intensity)
+        forward(self._engine, intensity, self._path, first_step, len(intensity))
+        spent = (self.prices * decisions[: len(self.prices)]).sum()
+        return float(spent + (self.cost_weights * self.states).sum())
+
+    def slope(self, weights: Floats) -> Floats:
+        """Of Σ weights · states."""
+        book = self._instance.rule_book
+        horizon = self._instance.horizon
+        backward(self._engine, self._intensity, self._path, weights, self._adjoint)
+        planned, tail = np.split(self._adjoint.intensity, [horizon.planned_days])
+        by_period = np.add.reduceat(planned, np.arange(0, len(planned), horizon.decision_interval))
+        by_unit = np.zeros(book.fixed.shape)
+        np.add.at(by_unit, book.unit_of, by_period.transpose(2, 0, 1))
+        return np.concatenate([by_unit.ravel(), tail.sum(axis=(0, 2))])
 
     def tightest_rows(self, count: int) -> Ints:
         """The peak of each limit that is nearly reached, and then the rows that come closest."""
-        worst = self._overshoots.max(axis=0)
+        worst = overshoots(self._instance, self.states).max(axis=0)
         order = np.argsort(-worst, kind="stable")
         peaks = np.zeros(len(order), bool)
         peaks[np.unique(self._instance.limit_rows.series_of_row[order], return_index=True)[1]] = True
-        return order[np.argsort(~(peaks & (worst[order] > -0.5)), kind="stable")[:count]]
+        return order[np.argsort(~(peaks & (worst[order] > _NEAR)), kind="stable")[:count]]
 
     def limit_row(self, row: int) -> LimitRow:
         """In the scenario where this row is highest."""
-        rows, scenario = self._instance.limit_rows, self._overshoots[:, row].argmax()
-        overshoot = float(self._overshoots[scenario, row])
-        weights = np.zeros((2, *self._path.infected.shape))
-        for part, matrix in zip(weights, (rows.on_infected, rows.on_new), strict=True):
-            entries = slice(*matrix.indptr[row : row + 2])
-            part[scenario].flat[matrix.indices[entries]] = matrix.data[entries]
-        value = max(rows.limit[row], _TINY) * np.exp(overshoot)
-        return LimitRow(overshoot, self._slope(*weights) / value if value > 2 * _TINY else 0 * self._slope(*weights))
-
-    def _slope(self, on_infected: Floats, on_new: Floats) -> Floats:
-        instance, course, planned = self._instance, self._instance.course, self._instance.horizon.planned_days
-        backward(self._dynamics, self._openness, self._path, on_infected, on_new, self._adjoint)
-        saved = self._adjoint.openness * course.adherence
-        by_day = np.einsum("sti,stl->itl", saved[:, :planned], course.effect[:, :planned])
-        by_period = np.add.reduceat(by_day, np.arange(0, planned, instance.horizon.decision_interval), axis=1)
-        by_unit = np.zeros(instance.rule_book.fixed.shape)
-        np.add.at(by_unit, instance.rule_book.unit_of, by_period)
-        in_tail = np.einsum("st,stl->l", saved[:, planned:].sum(axis=2), course.effect[:, planned:])
-        return -np.concatenate([by_unit.ravel(), in_tail])
+        rows = self._instance.limit_rows
+        values = rows.left_sides(self.states)[:, row]
+        value = values.max()
+        prices = np.zeros(rows.filters.offset.shape)
+        prices[values.argmax(), rows.day[row], rows.series_of_row[row]] = 1 / value if value > _TINY else 0.0
+        weights = np.zeros(self.states.shape)
+        weigh_series(rows.filters, prices, weights)
+        return LimitRow(float(np.log(max(value, _TINY) / max(rows.limit[row], _TINY))), self.slope(weights))

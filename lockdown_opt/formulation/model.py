@@ -1,20 +1,23 @@
 """Puts the constraint families together into the model (6) to (14) of Baude and Kimms (2023)."""
 
 from collections.abc import Callable, Sequence
-from itertools import product
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
+from lockdown_opt.constraints.extension import Extension
+from lockdown_opt.epidemic.engine import EXPOSED, SUSCEPTIBLE, cost_weights
 from lockdown_opt.formulation.box import Box, feasible_box, unlimited_box
-from lockdown_opt.formulation.builder import Builder, Expression, weighted_sum
+from lockdown_opt.formulation.builder import Builder, weighted_sum
 from lockdown_opt.formulation.cuts import Cut, Point, tangent_cut
-from lockdown_opt.formulation.decisions import add_decisions, flatten, linear, rounded_plan
-from lockdown_opt.formulation.epidemic import Epidemic, state_key
+from lockdown_opt.formulation.decisions import DecisionSpace
+from lockdown_opt.formulation.epidemic import COMPARTMENT_NAMES, Epidemic, state_key
 from lockdown_opt.formulation.limits import add_limits
 from lockdown_opt.formulation.products import Envelopes, Products
+from lockdown_opt.formulation.variables import Expression, add_decision_variables, add_decision_views, linear
+from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
@@ -57,16 +60,29 @@ def read_plan(model: pyo.ConcreteModel) -> Plan:
     if all(variable.value is None for variable in variables):
         raise InputError("the model holds no solution; solve it, and load the solution, before reading its plan")
     # A solver gives no value to a variable that occurs nowhere.
-    return rounded_plan(model.instance, np.array([v.lb if v.value is None else v.value for v in variables], float))
+    values = np.array([each.lb if each.value is None else each.value for each in variables], float)
+    space = DecisionSpace(model.instance)
+    return space.plan(space.cleaned(values))
 
 
 def count_terms(instance: Instance, pieces: int | None) -> int:
     """About how many coefficients the model has. `pieces` is None for the exact model."""
-    kinds, districts, horizon = len(instance.measures), len(instance.ids), instance.horizon
-    per_cell = 16 + 2 * kinds if pieces is None else 28 + 22 * kinds + (40 * pieces if pieces > 1 else 0)
-    epidemic = horizon.total_days * (2 * instance.contact_matrix.nnz + per_cell * districts)
-    limits = instance.limit_rows.on_infected.nnz + instance.limit_rows.on_new.nnz
-    return len(instance.scenarios) * (epidemic + limits) + count_rule_terms(instance)
+    measures = len(instance.measures)
+    groups = len(instance.ages.groups)
+    per_group = 16 + 2 * measures if pieces is None else 28 + 22 * measures + (40 * pieces if pieces > 1 else 0)
+    per_district = groups * (per_group + 3 * (groups - 1) * (1 + measures))
+    per_day = 2 * groups * instance.contact_matrix.nnz + per_district * len(instance.ids)
+    epidemic = instance.horizon.total_days * per_day
+    return len(instance.scenarios) * (epidemic + _count_limit_terms(instance)) + count_rule_terms(instance)
+
+
+def _count_limit_terms(instance: Instance) -> int:
+    """Without building the rows, which can be the very thing that is too large."""
+    rows = instance.limit_rows
+    filters = rows.filters
+    window = (filters.last_lag - filters.first_lag + 1)[rows.series_of_row]
+    days = np.where(filters.decay[rows.series_of_row] > 0, rows.day + 1, window)
+    return int(days @ np.diff(filters.start)[rows.series_of_row])
 
 
 def count_rule_terms(instance: Instance) -> int:
@@ -87,28 +103,41 @@ def check_size(instance: Instance, pieces: int | None) -> None:
 
 def point_of(box: Box, plan: Plan) -> Point:
     instance = box.instance
-    schedule = flatten(instance, plan)[: -len(plan.shares)].reshape(instance.rule_book.fixed.shape)
-    return Point(schedule, box.tail.mixes @ plan.shares, evaluate(instance, plan).susceptible[:, :-1])
+    schedule = plan.active[:: instance.horizon.decision_interval, instance.rule_book.leader].transpose(1, 0, 2)
+    susceptible = evaluate(instance, plan).susceptible[:, :-1]
+    return Point(schedule.astype(float), box.tail.mixes @ plan.shares, susceptible)
 
 
 class Formulation:
     """A model over a box, with its variables in arrays. `pieces` is None for the exact model.
 
-    `start` gives every variable of the exact model the value that it has under that plan.
+    `start` has values for all columns of the `DecisionSpace`, from which the exact model's other variables follow.
     """
 
     def __init__(
-        self, box: Box, pieces: int | None, start: Plan | None = None, checkpoint: Callable[[], None] = lambda: None
+        self,
+        box: Box,
+        pieces: int | None,
+        extension: Extension | None = None,
+        start: Floats | None = None,
+        checkpoint: Callable[[], None] = lambda: None,
     ) -> None:
-        self.box, instance = box, box.instance
+        self.box = box
+        instance = box.instance
+        self.space = space = DecisionSpace(instance, extension, box.decisions)
         self.builder = builder = Builder("lockdown_opt", checkpoint)
         self.model: Any = builder.model
-        self.decisions = add_decisions(builder, box, start)
+        self.decisions = add_decision_variables(self.model, instance, box.decisions)
+        self.columns = space.programme().state_in(self.model, self.decisions, checkpoint)
+        if start is not None:
+            for variable, value in zip(self.columns, start.tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
         epidemic = Epidemic(builder, box, self.decisions, Products() if pieces is None else Envelopes(builder, pieces))
-        self.states, self.tail_effects = epidemic.states, epidemic.tail_effects
+        self.states = epidemic.states
+        self.tail_effects = epidemic.tail_effects
         add_limits(builder, instance, self.states)
-        weights = instance.weighted_infection_cost
-        self.model.infection_cost = pyo.Expression(expr=weighted_sum(weights.ravel(), self.states.infected.ravel()))
+        weights = cost_weights(instance.engine)
+        self.model.infection_cost = pyo.Expression(expr=weighted_sum(weights.ravel(), self.states.ravel()))
         self.model.objective = pyo.Objective(expr=self.model.measure_cost + self.model.infection_cost, doc="(6)")
 
     def shortfall(self, cut: Cut) -> Expression:
@@ -116,25 +145,25 @@ class Formulation:
         on_schedule, on_tail, on_susceptible = cut.weights
         return (
             cut.constant
-            + linear(on_schedule.ravel(), self.decisions.schedule.ravel())
+            + linear(on_schedule.ravel(), self.decisions[: on_schedule.size])
             + weighted_sum(on_tail, self.tail_effects)
-            + weighted_sum(on_susceptible.ravel(), self.states.susceptible[:, :-1].ravel())
+            + weighted_sum(on_susceptible.ravel(), self.states[:, :-1, SUSCEPTIBLE].ravel())
             - self.model.infection_cost
         )
 
     def add_views(self) -> None:
         """Add what people who extend the model need: sets, and everything by district and day in natural units."""
-        model, instance = self.model, self.box.instance
-        model.instance = instance
-        model.districts = pyo.Set(initialize=instance.ids)
-        model.measures = pyo.Set(initialize=instance.measure_names)
-        model.planned_days = pyo.RangeSet(instance.horizon.planned_days)
-        model.days = pyo.RangeSet(0, instance.horizon.total_days)
-        model.scenarios = pyo.Set(initialize=[scenario.name for scenario in instance.scenarios])
-        by_day = self.decisions.schedule[instance.rule_book.unit_of][:, instance.period_of_day]
-        keys = product(instance.ids, model.planned_days, instance.measure_names)
-        model.in_force = pyo.Reference(dict(zip(keys, by_day.ravel(), strict=True)))
-        sets = (model.districts, model.days, *([model.scenarios] if instance.settings.scenarios else []))
-        for name, quantities in self.states._asdict().items():
-            values = {state_key(instance, *cell): each.expr for cell, each in np.ndenumerate(quantities)}
-            model.add_component(name, pyo.Expression(*sets, initialize=values))
+        model = self.model
+        instance = self.box.instance
+        add_decision_views(model, instance, self.decisions)
+        sets = [model.districts, model.days]
+        if instance.has_ages:
+            model.age_groups = pyo.Set(initialize=instance.ages.groups)
+            sets.append(model.age_groups)
+        if instance.settings.scenarios:
+            sets.append(model.scenarios)
+        for compartment, name in COMPARTMENT_NAMES.items():
+            if compartment != EXPOSED or instance.disease.onset_rate:
+                quantities = np.ndenumerate(self.states[:, :, compartment])
+                values = {state_key(instance, *cell): each.expr for cell, each in quantities}
+                model.add_component(name, pyo.Expression(*sets, initialize=values))

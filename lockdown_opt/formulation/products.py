@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from lockdown_opt.formulation.builder import Builder, Expression, Key, Quantity
+from lockdown_opt.formulation.builder import Builder, Quantity
+from lockdown_opt.formulation.variables import Expression, Key
 
 _NARROW = 1e-4  # relative width below which cutting an interval into pieces gains nothing
 

@@ -13,9 +13,9 @@ from lockdown_opt.formulation.box import Box, feasible_box
 from lockdown_opt.formulation.cuts import Point
 from lockdown_opt.formulation.model import MAX_PIECES, MAX_TERMS, check_size, count_terms, point_of
 from lockdown_opt.solvers.adapters.watch import OutOfTime
-from lockdown_opt.solvers.candidates import offer_extremes
 from lockdown_opt.solvers.fixed_point import conclude_infeasible
 from lockdown_opt.solvers.relaxation import Relaxation
+from lockdown_opt.solvers.stepping.candidates import Candidates
 from lockdown_opt.solvers.tracker import Tracker
 
 CUTS_PER_ROUND = 20
@@ -27,27 +27,29 @@ FIRST_NODES = 200
 def run(tracker: Tracker, cuts: int = CUTS_PER_ROUND) -> None:
     """`cuts` is the most tangent cuts to add in a round; 0 gives the plain relaxation."""
     check_size(tracker.instance, pieces=1)
+    candidates = Candidates(tracker)
     if (box := feasible_box(tracker.instance)) is None:
-        conclude_infeasible(tracker)
+        conclude_infeasible(candidates)
         return
-    offer_extremes(tracker)
     tracker.raise_bound(box.least_cost())
     tracker.details["bounds_by_round"] = []
     with suppress(OutOfTime):
-        _refine(tracker, box, cuts)
+        candidates.extremes()
+        _refine(candidates, box, cuts)
     if not tracker.details["bounds_by_round"] and not tracker.closed:
         tracker.notes.append(
             "The time limit is too short for one round on the relaxation; the method auto suits this size."
         )
 
 
-def _refine(tracker: Tracker, box: Box, cuts: int) -> None:
+def _refine(candidates: Candidates, box: Box, cuts: int) -> None:
+    tracker = candidates.tracker
     instance, limit = tracker.instance, tracker.options.iteration_limit
     pieces, nodes = 1, FIRST_NODES
     points: list[Point] = []
 
     def relax(pieces: int) -> Relaxation:
-        relaxation = Relaxation(tracker, box, pieces)
+        relaxation = Relaxation(candidates, box, pieces)
         if cuts and tracker.best:
             relaxation.add_cut(point_of(box, tracker.best.plan))
         for point in points[-KEPT_CUTS:]:
@@ -79,6 +81,6 @@ def _refine(tracker: Tracker, box: Box, cuts: int) -> None:
         return
     # The box holds no feasible plan. It was made to hold the incumbent, if there is one.
     if tracker.best is None:
-        conclude_infeasible(tracker)
+        conclude_infeasible(candidates)
     if tracker.best is not None:
         tracker.notes.append("Rounding errors stopped the refinement of the relaxation.")

@@ -1,7 +1,6 @@
 """The method `minlp`: the exact model on SCIP, or on a Pyomo solver that the user names."""
 
 from contextlib import suppress
-from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
@@ -11,8 +10,9 @@ from lockdown_opt.formulation.model import Formulation, check_size
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.solvers.adapters.watch import Listener, OutOfTime, checkpoint
-from lockdown_opt.solvers.candidates import offer_extremes, offer_values
-from lockdown_opt.solvers.fixed_point import PATIENCE, Search, conclude_infeasible
+from lockdown_opt.solvers.fixed_point import conclude_infeasible
+from lockdown_opt.solvers.stepping.candidates import Candidates
+from lockdown_opt.solvers.stepping.polish import PENALTIES, polish
 from lockdown_opt.solvers.tracker import Tracker
 
 _SCIP_NAMES = ("scip", "scip_direct", "scip_persistent")
@@ -32,59 +32,62 @@ def run(tracker: Tracker) -> None:
             "name another solver, or choose another method"
         )
     check_size(instance, pieces=None)
+    candidates = Candidates(tracker)
     if (box := feasible_box(instance)) is None:
-        conclude_infeasible(tracker)
+        conclude_infeasible(candidates)
         return
-    strictest, _ = offer_extremes(tracker)
-    start = tracker.best or strictest
     try:
-        formulation = Formulation(box, None, start.plan, checkpoint(tracker, _BUILD_SHARE))
+        if not (extremes := candidates.extremes()):
+            return
+        start = candidates.best or extremes[0]
+        formulation = Formulation(box, None, tracker.options.extension, start.values, checkpoint(tracker, _BUILD_SHARE))
     except OutOfTime:
         tracker.notes.append("The time limit is too short to build the exact model, so only simple plans were tried.")
         return
     with suppress(OutOfTime):
         if name.lower() in _SCIP_NAMES:
-            _run_scip(tracker, formulation, start.objective)
+            _run_scip(candidates, formulation, start.outcome.objective)
         else:
-            _run_named(tracker, formulation, name)
+            _run_named(candidates, formulation, name)
 
 
-def _run_scip(tracker: Tracker, formulation: Formulation, typical_cost: float) -> None:
+def _run_scip(candidates: Candidates, formulation: Formulation, typical_cost: float) -> None:
     from lockdown_opt.solvers.adapters import scip
+
+    tracker = candidates.tracker
 
     def on_solution(values: Floats) -> None:
         with suppress(OutOfTime):
-            offer_values(tracker, values)
+            candidates.offer_fitted(values)
 
     tracker.raise_bound(formulation.box.least_cost())
     if tracker.closed:
         return
     listener = Listener(on_solution, tracker.raise_bound)
-    if scip.solve(formulation.model, list(formulation.decisions.flat), typical_cost, tracker, listener):
-        conclude_infeasible(tracker)
+    if scip.solve(formulation.model, list(formulation.columns), typical_cost, tracker, listener):
+        conclude_infeasible(candidates)
         refuted = tracker.best is not None
     else:
-        refuted = _is_refuted(tracker)
+        refuted = _is_refuted(candidates)
     if refuted:
         tracker.lower_bound = formulation.box.least_cost()
         tracker.notes.append("SCIP's bound contradicts the simulation of a plan, so it is not reported.")
 
 
-def _is_refuted(tracker: Tracker) -> bool:
+def _is_refuted(candidates: Candidates) -> bool:
     """Look for a plan below SCIP's bound: on nonconvex models its tolerances have been seen to cut off the optimum."""
-    if tracker.best and tracker.remaining:
-        second_opinion = Tracker(tracker.instance, replace(tracker.options, time_limit=tracker.remaining))
+    tracker = candidates.tracker
+    if (best := candidates.best) and tracker.remaining:
         with suppress(OutOfTime):
-            Search(second_opinion, steps=PATIENCE).descend_from(tracker.best)
-        if second_opinion.best and second_opinion.objective * (1 + _TOLERANCE) < tracker.lower_bound:
-            tracker.offer(second_opinion.best.plan)
+            polish(candidates, best, penalties=PENALTIES[-1:])
     return tracker.objective * (1 + _TOLERANCE) < tracker.lower_bound
 
 
-def _run_named(tracker: Tracker, formulation: Formulation, name: str) -> None:
+def _run_named(candidates: Candidates, formulation: Formulation, name: str) -> None:
     """Only the plan is used: a solver that searches locally also speaks of bounds and infeasibility."""
     from lockdown_opt.solvers.adapters import named
 
+    tracker = candidates.tracker
     ending = named.solve(named.find_solver(name), name, formulation.model, 0.9 * tracker.remaining)
     tracker.notes.append(f"{name} ended with '{ending}'. Only SCIP's bounds are taken as proven.")
-    offer_values(tracker, np.array([each.value or 0.0 for each in formulation.decisions.flat]))
+    candidates.offer_fitted(np.array([each.value or 0.0 for each in formulation.columns]))

@@ -5,17 +5,19 @@ from math import inf
 from typing import Any
 
 import numpy as np
+from pyomo.repn import generate_standard_repn
 
+from lockdown_opt.epidemic.engine import INFECTED, SUSCEPTIBLE, cost_weights
+from lockdown_opt.epidemic.intervals import HIGH, LOW
 from lockdown_opt.formulation.box import Box
 from lockdown_opt.formulation.builder import Quantity
 from lockdown_opt.formulation.cuts import Point, tangent_cut
 from lockdown_opt.formulation.model import Formulation
+from lockdown_opt.formulation.programme import compile_model
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.sird.intervals import HIGH, LOW
 from lockdown_opt.solvers.adapters.highs import Answer, Highs
 from lockdown_opt.solvers.adapters.watch import Listener, checkpoint
-from lockdown_opt.solvers.candidates import offer_values
-from lockdown_opt.solvers.tracker import Tracker
+from lockdown_opt.solvers.stepping.candidates import Candidates
 
 _ROOM = 1e-6  # relative, left around the incumbent's cost and around each new bound
 _BUILD_SHARE = 0.5  # of the remaining time; compiling adds a quarter, and cannot be interrupted
@@ -24,14 +26,21 @@ _BUILD_SHARE = 0.5  # of the remaining time; compiling adds a quarter, and canno
 class Relaxation:
     """The box must hold every feasible plan that is no dearer than the incumbent."""
 
-    def __init__(self, tracker: Tracker, box: Box, pieces: int) -> None:
-        self._tracker, self._box = tracker, box
-        self._formulation = formulation = Formulation(box, pieces, checkpoint=checkpoint(tracker, _BUILD_SHARE))
-        self._size = len(formulation.decisions.flat)
-        self._highs = Highs(formulation.model, formulation.decisions.flat, tracker)
+    def __init__(self, candidates: Candidates, box: Box, pieces: int) -> None:
+        self._candidates = candidates
+        self._tracker = tracker = candidates.tracker
+        self._box = box
+        check = checkpoint(tracker, _BUILD_SHARE)
+        self._formulation = formulation = Formulation(box, pieces, tracker.options.extension, checkpoint=check)
+        self._compiled = compiled = compile_model(formulation.model, formulation.columns)
+        self._highs = Highs(compiled.matrices, tracker)
+        self._highs.minimise(compiled.costs, compiled.constant)
 
     def add_cut(self, point: Point) -> None:
-        self._highs.require(self._formulation.shortfall(tangent_cut(self._box, point)))
+        terms = generate_standard_repn(self._formulation.shortfall(tangent_cut(self._box, point)))
+        row = np.zeros(self._highs.column_count)
+        row[[self._compiled.column_of[id(each)] for each in terms.linear_vars]] = terms.linear_coefs
+        self._highs.require(row, -terms.constant)
 
     def solve_lp(self, cuts: int, points: list[Point]) -> Answer:
         """Solve without integrality, and cut the solution off up to so many times. Adds those solutions to `points`."""
@@ -40,13 +49,12 @@ class Relaxation:
             self._report(answer.bound)
             if answer.values is None:
                 break
-            offer_values(self._tracker, answer.values[: self._size])
+            self._candidates.offer_fitted(answer.values)
             if not left or self._tracker.closed:
                 break
             point = self._point(answer.values)
-            infected = self._values(self._formulation.states.infected, answer.values)
-            instance = self._box.instance
-            cost = instance.course.probability @ (infected * instance.infection_cost).sum(axis=(1, 2))
+            states = self._values(self._formulation.states, answer.values)
+            cost = (states * cost_weights(self._box.instance.engine)).sum()
             gap = min(self._tracker.objective - answer.bound, answer.bound)
             if tangent_cut(self._box, point).at(point) - cost < 0.01 * gap:
                 break
@@ -56,7 +64,7 @@ class Relaxation:
 
     def solve_milp(self, gap: float, nodes: int) -> Answer:
         def on_solution(values: Floats) -> None:
-            offer_values(self._tracker, values[: self._size])
+            self._candidates.offer_fitted(values)
 
         answer = self._highs.solve_milp(gap, nodes, Listener(on_solution, self._report))
         self._report(answer.bound)
@@ -71,18 +79,21 @@ class Relaxation:
         """
         box, highs, tracker = self._box.copy(), self._highs, self._tracker
         if tracker.best:
-            highs.require(self._formulation.model.objective.expr - tracker.objective * (1 + _ROOM))
+            highs.require(self._compiled.costs, tracker.objective * (1 + _ROOM) - self._compiled.constant)
         # What some solution reaches cannot be ruled out, which saves many of the LPs.
         reached = np.array([solution, solution])
         for quantity, interval, end in self._probes(box, stride):
             if quantity.variable is None:
                 continue
-            (column,), sign = highs.columns([quantity.variable]), 1 if end == LOW else -1
+            column = self._compiled.column_of.get(id(quantity.variable))
+            if column is None:
+                continue
+            sign = 1 if end == LOW else -1
             binary, width = quantity.variable.is_binary(), interval[HIGH] - interval[LOW]
             if sign * (reached[end, column] * quantity.scale - interval[end]) <= (1e-3 if binary else 0.02) * width:
                 continue
             highs.minimise(sign * (np.arange(highs.column_count) == column))
-            answer = highs.solve_lp(new_objective=True)
+            answer = highs.solve_lp(primal=True)
             if answer.values is None:
                 continue
             reached = np.array([np.minimum(reached[LOW], answer.values), np.maximum(reached[HIGH], answer.values)])
@@ -97,27 +108,23 @@ class Relaxation:
         formulation, states = self._formulation, self._formulation.states
         for mix, quantity in enumerate(formulation.tail_effects):
             yield from ((quantity, box.tail_effect[:, mix], end) for end in (LOW, HIGH))
-        scenarios, days, districts = states.infected.shape
-        for quantities, intervals, end in (
-            (states.susceptible, box.states.susceptible, LOW),
-            (states.infected, box.states.infected, HIGH),
-            (states.susceptible, box.states.susceptible, HIGH),
-            (states.infected, box.states.infected, LOW),
-        ):
-            for s, i in np.ndindex(scenarios, districts):
-                yield from ((quantities[s, t, i], intervals[:, s, t, i], end) for t in range(days - 2, 0, -stride))
-        for cell, variable in np.ndenumerate(formulation.decisions.schedule):
-            yield from ((Quantity.of(variable), box.decisions[:, *cell], end) for end in (LOW, HIGH))
+        scenarios, days, _, groups, districts = states.shape
+        for compartment, end in ((SUSCEPTIBLE, LOW), (INFECTED, HIGH), (SUSCEPTIBLE, HIGH), (INFECTED, LOW)):
+            for s, a, i in np.ndindex(scenarios, groups, districts):
+                for t in range(days - 2, 0, -stride):
+                    yield states[s, t, compartment, a, i], box.states[:, s, t, compartment, a, i], end
+        for column, variable in enumerate(formulation.decisions[: formulation.space.binaries]):
+            yield from ((Quantity.of(variable), box.decisions[:, column], end) for end in (LOW, HIGH))
 
     def _point(self, values: Floats) -> Point:
         formulation = self._formulation
-        schedule = values[: formulation.decisions.schedule.size].reshape(formulation.decisions.schedule.shape)
-        tail_effect = self._box.tail.mixes @ values[schedule.size : self._size]
-        return Point(schedule, tail_effect, self._values(formulation.states.susceptible[:, :-1], values))
+        schedule = values[: formulation.space.binaries].reshape(formulation.space.shape)
+        tail_effect = self._box.tail.mixes @ values[formulation.space.tail]
+        return Point(schedule, tail_effect, self._values(formulation.states[:, :-1, SUSCEPTIBLE, 0], values))
 
     def _values(self, quantities: Any, values: Floats) -> Floats:
         found = [
-            each.low if each.variable is None else each.scale * values[self._highs.columns([each.variable])[0]]
+            each.low if each.variable is None else each.scale * values[self._compiled.column_of[id(each.variable)]]
             for each in quantities.ravel()
         ]
         return np.reshape(found, quantities.shape)

@@ -7,10 +7,10 @@ from lockdown_opt import InputError, Plan, build_model, load, simulate
 from lockdown_opt.constraints.rule_rows import rule_abiding_schedule
 from lockdown_opt.formulation import read_plan
 from lockdown_opt.formulation.box import feasible_box, unlimited_box
-from lockdown_opt.formulation.decisions import flatten
+from lockdown_opt.formulation.decisions import DecisionSpace
 from lockdown_opt.formulation.model import Formulation
 from lockdown_opt.problem.score import evaluate
-from tests.small import PAPER_FEATURES, enumerate_optimum, random_instance
+from tests.small import FEATURES, enumerate_optimum, random_instance
 
 
 def optimum_of(model, solver="highs", **options):
@@ -29,7 +29,7 @@ def largest_violation(model):
     return -min(rows + bounds)
 
 
-@pytest.mark.parametrize("feature", PAPER_FEATURES)
+@pytest.mark.parametrize("feature", FEATURES)
 def test_the_exact_model_admits_the_feasible_plans_at_their_cost_and_no_others(feature):
     instance, rng = random_instance(1, feature), np.random.default_rng(0)
     box, best, shape = (
@@ -40,7 +40,10 @@ def test_the_exact_model_admits_the_feasible_plans_at_their_cost_and_no_others(f
     plans = [Plan.none(instance), Plan.all(instance), *([best.plan] if best else [])]
     plans += [Plan.from_periods(instance, rng.random(shape) < 0.6, rng.random(shape[2])) for _ in range(3)]
     for plan in plans:
-        outcome, model = evaluate(instance, plan), Formulation(box, None, start=plan).model
+        outcome, model = (
+            evaluate(instance, plan),
+            Formulation(box, None, start=DecisionSpace(instance).values_of(plan)).model,
+        )
         assert (model.component("impossible") is None and largest_violation(model) < 1e-8) == outcome.feasible
         if outcome.feasible:
             assert pyo.value(model.objective) == pytest.approx(outcome.objective, rel=1e-9, abs=1e-6)
@@ -96,8 +99,12 @@ def test_an_unreachable_cap_gives_an_infeasible_model(cap):
 
 def test_flattening_follows_units_and_periods():
     instance = random_instance(0, "groups", "short_interval")
-    schedule = rule_abiding_schedule(instance, np.random.default_rng(0).normal(size=instance.rule_book.fixed.shape))
-    assert (flatten(instance, Plan.from_periods(instance, schedule))[: schedule.size] == schedule.ravel()).all()
+    schedule = rule_abiding_schedule(
+        instance.rule_book, np.random.default_rng(0).normal(size=instance.rule_book.fixed.shape)
+    )
+    assert (
+        DecisionSpace(instance).values_of(Plan.from_periods(instance, schedule))[: schedule.size] == schedule.ravel()
+    ).all()
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def solve(model: Any, variables: Sequence[Any], typical_cost: float, tracker: Tr
 
     def pass_solution() -> None:
         best = scip.getBestSol()
-        values = [scip.getSolVal(best, twins[id(each)][1]) if id(each) in twins else each.lb for each in variables]
+        values = [scip.getSolVal(best, twins[id(each)][1]) if id(each) in twins else each.value for each in variables]
         watch.post(listener.solution, np.array(values))
 
     def safe_bound() -> float:

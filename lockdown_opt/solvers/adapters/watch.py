@@ -34,6 +34,15 @@ def checkpoint(tracker: Tracker, share: float = 1.0) -> Callable[[], None]:
     return check
 
 
+def pacer(tracker: Tracker, share: float) -> Callable[[], bool]:
+    """A function that tells whether a stage may go on, which has this share of the remaining time.
+
+    Under an iteration limit the clock must not shape the plan, so only the time limit itself ends a stage.
+    """
+    deadline = tracker.seconds + (1.0 if tracker.options.iteration_limit else share) * tracker.remaining
+    return lambda: tracker.seconds < deadline
+
+
 class Watch:
     """Runs a solver in a thread of its own, and relays what it posts."""
 

@@ -1,9 +1,11 @@
 from math import inf
 from threading import Event
 
+import numpy as np
 import pyomo.core as pyo
 import pytest
 
+from lockdown_opt.formulation.programme import compile_model
 from lockdown_opt.solvers.adapters import watch
 from lockdown_opt.solvers.adapters.highs import Highs
 from lockdown_opt.solvers.tracker import Options, Tracker
@@ -20,17 +22,20 @@ def covering(weight, most):
     model.x, model.y = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, most))
     model.row = pyo.Constraint(expr=model.x + weight * model.y >= 1)
     model.objective = pyo.Objective(expr=1e6 * model.x + 5)
-    return model, Highs(model, [model.x], tracker())
+    compiled = compile_model(model, [model.x])
+    highs = Highs(compiled.matrices, tracker())
+    highs.minimise(compiled.costs, compiled.constant)
+    return highs
 
 
 def test_a_tiny_coefficient_does_not_falsify_the_bound():
-    _, highs = covering(1e-10, 5e9)
+    highs = covering(1e-10, 5e9)
     assert 500_004 < highs.solve_lp().bound <= 500_005
 
 
 def test_infeasibility_is_confirmed_by_a_ray():
-    model, highs = covering(0.1, 1)
-    highs.require(model.x - 0.5)
+    highs = covering(0.1, 1)
+    highs.require(np.ones(1), 0.5)
     assert highs.solve_lp().bound == inf
 
 
