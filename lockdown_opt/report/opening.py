@@ -14,7 +14,7 @@ from lockdown_opt.triggers.rule import rule_of
 
 _MOST_BREACHES = 8
 _MOST_ON_THE_DATA = 2  # sentences, so that the opening fits one sheet
-_BEYOND_THE_PROOF = "The model describes the world well enough. No proof covers that."
+_BEYOND_THE_PROOF = "No proof can tell how well the model describes the world."
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,11 @@ def opening(
     lead = steps.first_step(outcome)
     terms = steps.measure_steps(outcome)
     paragraphs = []
+    given = result.method == "simulate"
     if (rule := rule_of(result)) and rule.tiers:
+        given = "rules_tried" not in result.details
         paragraphs = [*steps.rule_terms(rule, result.instance), f"In the model, this means: {lead}"]
-        lead = "Adopt this rule, which reacts to the incidence."
+        lead = f"{'This is a given' if given else 'Adopt this'} rule, which reacts to the incidence."
         terms = steps.rule_steps(rule)
     if instead_of is not None:
         paragraphs += _why_simpler(result, instead_of)
@@ -53,7 +55,7 @@ def opening(
     if breaches:
         lead = "Do not enact this plan as it stands: it breaks the limits or rules that were set."
     return Opening(
-        heading="The plan examined" if result.method == "simulate" else "Recommendation",
+        heading="The plan examined" if given else "Recommendation",
         lead=lead,
         paragraphs=paragraphs,
         breaches=breaches,
@@ -95,6 +97,8 @@ def _figures(result: Result, outcomes: dict[str, Outcome]) -> Iterator[tuple[str
     yield "Cost of measures", words.money(plan.measure_cost, instance), f"{per_person} a person{placeholder}"
     if result.gap is None:
         yield "Room to save", "unknown", "nothing is proven"
+    elif rule_of(result) and result.lower_bound:
+        yield "Extra cost of the rule", words.gap(plan.objective / result.lower_bound - 1), "at most, and proven"
     else:
         yield "Room to save", words.gap(result.gap), "at most: the proven gap"
 

@@ -71,15 +71,18 @@ def better_baselines(scorecard: pd.DataFrame) -> Iterator[str]:
     """Each baseline that has both fewer deaths and a lower loss than the plan in another model."""
     others = scorecard[scorecard["model"] != OWN_MODEL].drop_duplicates(["policy", "model"])
     plan = others[others["policy"] == "plan"]
+    winners: dict[tuple[str, ...], list[str]] = {}
     for policy, name in _BASELINES.items():
         both = others[others["policy"] == policy].merge(plan, on="model", suffixes=("", "_plan"))
         fewer = both["deaths"] < _CLEARLY * both["deaths_plan"]
         cheaper = both["economic_loss"] < _CLEARLY * both["economic_loss_plan"]
-        if models := [_quoted(model) for model in both.loc[fewer & cheaper, "model"]]:
-            yield (
-                f"In the model{'s' * (len(models) > 1)} {words.joined(models)}, {name} does better than the "
-                "plan: it has fewer deaths and a lower economic loss."
-            )
+        if models := tuple(_quoted(model) for model in both.loc[fewer & cheaper, "model"]):
+            winners.setdefault(models, []).append(name)
+    for models, names in winners.items():
+        yield (
+            f"In the model{'s' * (len(models) > 1)} {words.joined(models)}, {words.joined(names)} "
+            f"{'do' if len(names) > 1 else 'does'} better than the plan, with fewer deaths and a lower economic loss."
+        )
 
 
 def _quoted(model: str) -> str:

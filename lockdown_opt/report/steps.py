@@ -42,11 +42,11 @@ def rule_terms(rule: TriggerRule, instance: Instance) -> Iterator[str]:
     unit = f"Each {column} is judged as a whole," if column else "Each district is judged"
     yield f"{unit} every {every}, by its incidence: new infections per 100,000 people in 7 days."
     if rule.reporting_rate is not None and rule.reporting_rate < 1:
-        yield f"Unreported cases count too: for reported cases, multiply by {rule.reporting_rate:.2g}."
+        yield f"Unreported cases count too: for reported cases, multiply the thresholds by {rule.reporting_rate:.2g}."
     if not Plan.all(instance).shares.all():
         yield "A higher tier displaces measures that it cannot be combined with."
     if instance.rules.model_dump(exclude_defaults=True, exclude={"hold_tail", "group_by", "groups"}):
-        yield "A change waits until the instance's rules, such as a shortest run, allow it."
+        yield "A change may have to wait for other rules, such as a shortest time in force."
 
 
 def rule_standing(result: Result) -> Iterator[str]:
