@@ -18,7 +18,7 @@ from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.score import evaluate
 from lockdown_opt.problem.settings import Measure, RunRules
 from lockdown_opt.problem.tables import AGE_TABLES
-from lockdown_opt.report import cautions
+from lockdown_opt.report import assumptions, cautions
 
 
 def print_description(instance: Instance) -> None:
@@ -87,9 +87,8 @@ def _facts(instance: Instance) -> Iterator[tuple[str, str]]:
     now = basic_reproduction(instance, ages.susceptible)
     strictest = now(Plan.all(instance).active[0, 0].astype(float))
     yield "R on day 0", f"{now():.2f} without measures and {strictest:.2f} with the strongest, before any variation"
-    prices = f"{amount(instance.costs.infected_per_day)} for a day of infection, "
-    prices += f"{amount(instance.costs.infected_at_end)} for each person infected at the end"
-    yield "Prices", f"{prices} (derived from the instance: {amount(end_price(instance))})"
+    yield "Prices", " ".join(assumptions.prices(instance))
+    yield "Ending", f"derived from the instance, costs.infected_at_end would be {end_price(instance):_.12g}"
     if fitted := instance.settings.uncertainty.scenarios:
         factors = [scenario.transmission for scenario in fitted]
         yield "Fit", f"{counted(len(fitted), 'scenario')}, with transmission × {min(factors):g} to {max(factors):g}"

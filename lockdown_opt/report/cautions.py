@@ -1,6 +1,7 @@
 """What a reader must know beside a result's figures. The terminal and the page say it alike."""
 
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 from lockdown_opt.outlook.aftermath import FURTHER_DAYS, early_lifting, further_deaths, is_rising
 from lockdown_opt.outlook.ending import people_infected
@@ -8,15 +9,20 @@ from lockdown_opt.outlook.ranges import result_range
 from lockdown_opt.problem.errors import counted
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.result import Outcome, Result, Violation
+from lockdown_opt.problem.score import evaluate
 from lockdown_opt.report import words
 
-# A typed schedule follows the calendar of the world, which need not be that of the search.
-BETWEEN_DECISION_DAYS = "horizon.decision_interval"
+_DAILY_CHECKS: WeakKeyDictionary[Outcome, tuple[Violation, ...]] = WeakKeyDictionary()
 
 
 def real_violations(outcome: Outcome) -> list[Violation]:
-    """Those that speak against a plan."""
-    return [violation for violation in outcome.violations if violation.key != BETWEEN_DECISION_DAYS]
+    """Those that speak against a plan. One that ignores the decision days is checked day by day."""
+    if not _ignores_decision_days(outcome):
+        return list(outcome.violations)
+    if outcome not in _DAILY_CHECKS:
+        daily = outcome.instance.replace(horizon={"decision_interval": 1})
+        _DAILY_CHECKS[outcome] = evaluate(daily, outcome.plan).violations
+    return list(_DAILY_CHECKS[outcome])
 
 
 def assumed(result: Result) -> Iterator[str]:
@@ -29,7 +35,7 @@ def assumed(result: Result) -> Iterator[str]:
 def warnings(result: Result) -> Iterator[str]:
     if (outcome := result.outcome) is None:
         return
-    if len(real_violations(outcome)) < len(outcome.violations):
+    if _ignores_decision_days(outcome):
         yield (
             "The schedule changes between the instance's decision days, and is scored as it stands. "
             "Plans that were optimised for this instance did not have that freedom."
@@ -61,6 +67,11 @@ def forecast_error(instance: Instance) -> Iterator[str]:
 def extra_constraints(result: Result) -> Iterator[str]:
     if result.details.get("extra_constraints"):
         yield "The plan keeps further constraints that were given in code, and its bound holds only under them."
+
+
+def _ignores_decision_days(outcome: Outcome) -> bool:
+    """A typed schedule follows the calendar of the world, which need not be that of the search."""
+    return any(violation.key == "horizon.decision_interval" for violation in outcome.violations)
 
 
 def _range(result: Result) -> Iterator[str]:

@@ -177,7 +177,6 @@ def _schedule(outcome: Outcome, charts: _Charts) -> dict[str, Any]:
         "wide": layout(schedule.SIDE_BY_SIDE, 2 * style.PANEL_WIDTH),
         "narrow": layout(1, style.PANEL_WIDTH),
         "table": tables.district_table(outcome),
-        "named": len(outcome.instance.ids) <= schedule.NAMED_ROWS,
     }
 
 

@@ -15,7 +15,7 @@ from lockdown_opt.report.comparison import POLICIES, LimitView, cost_after_the_e
 from lockdown_opt.report.steps import spans
 
 _MOST_SPANS = 6  # in one cell
-_MOST_COLUMNS = 4
+_MOST_COLUMNS = 6
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
-from lockdown_opt import Plan, Result, simulate
+from lockdown_opt import Plan, Result, simulate, solve
 from lockdown_opt.report.additions import completed
 from lockdown_opt.report.comparison import limit_views, policies
 from lockdown_opt.report.opening import opening
@@ -141,3 +142,17 @@ def test_a_baseline_is_better_only_with_both_fewer_deaths_and_a_lower_loss():
     )
     [sentence] = better_baselines(completed("scorecard", scorecard))
     assert sentence.startswith("In the model “People resent rules”, a simple threshold rule does better")
+
+
+def test_a_quota_broken_between_decision_days_is_still_found():
+    quota = {"measure": "school_closure", "share": 0.05}
+    text = opened(staged(towns(horizon={"decision_interval": 6}, rules={"quotas": [quota]}), method="simulate"))
+    assert text.lead.startswith("Do not enact")
+    assert "rules.quotas[1]" in text.breaches[0]
+
+
+def test_extra_constraints_qualify_the_proof():
+    def extend(model):
+        model.never = pyo.Constraint(expr=model.in_force["05112", 1, "event_ban"] <= 0)
+
+    assert "further constraints" in opened(solve(towns(), extend=extend, gap=0.2)).proven[1]
