@@ -23,8 +23,12 @@ def print_calibration(calibration: Calibration) -> None:
         say("There are too few earlier cases to tell how fast R0 drifts, so the scenarios are likely too narrow.")
     else:
         say(f"With the drift of the weeks before, the scenarios assume {_range(r0, calibration.spread)}.")
-    infected = instance.population @ fit.infected
+    infected = (instance.ages.people * instance.ages.infected).sum()
     say(f"{infected:,.0f} infected on day 0, if {calibration.reporting_rate:.0%} of infections are reported.")
+    if cases.by_age is not None:
+        groups = zip(instance.ages.groups, fit.susceptibility, strict=True)
+        factors = ", ".join(f"{group} × {factor:.2f}" for group, factor in groups)
+        say(f"Susceptibility, fitted to the cases by age: {factors}.")
     weekdays = ", ".join(f"{day} {factor:.2f}" for day, factor in zip(calendar.day_abbr, fit.weekdays, strict=True))
     say(f"Reports by weekday: {weekdays}.")
     by_day, by_district = (relative_error(fit.fitted.sum(axis), reports.sum(axis)) for axis in (1, 0))

@@ -18,10 +18,16 @@ class Table(StrEnum):
     districts = "districts"
     commuters = "commuters"
     cases = "cases"
+    age_population = "age-population"
+    age_cases = "age-cases"
 
 
 def column(help_text: str) -> Any:
     return typer.Option(metavar="NAME", help=help_text)
+
+
+def table(help_text: str) -> Any:
+    return typer.Option(metavar="FILE", help=help_text)
 
 
 def share(help_text: str, default_text: str | bool = True) -> Any:
@@ -46,6 +52,7 @@ DateColumn = Annotated[str | None, column("Cases: the date.")]
 CaseIdColumn = Annotated[str | None, column("Cases: the district.")]
 CasesColumn = Annotated[str | None, column("Cases: the count, in a long table.")]
 Cumulative = Annotated[bool | None, typer.Option("--cumulative/--new", help="Cases: running totals, or new cases.")]
+AgeCases = Annotated[str | None, table("Cases by district, date and age.")]
 CountRows = Annotated[bool, typer.Option("--count-rows", help="Cases: each row is one case.")]
 Where = Annotated[
     list[str] | None,

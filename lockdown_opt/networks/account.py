@@ -22,7 +22,7 @@ def account_sentences(instance: Instance) -> list[str]:
 def account_lines(instance: Instance) -> list[str]:
     """A sentence for each table, with all that was read, kept and left out."""
     lines = []
-    for table in instance.settings.account.tables:
+    for table in filter(lambda table: table.unit, instance.settings.account.tables):
         parts = "; ".join(f"{part.count:,.0f} {part.reason}" for part in table.left_out)
         kept = f"{table.file}: read {table.read:,.0f} {table.unit} and kept {table.kept:,.0f}."
         lines.append(f"{kept} Left out: {parts}." if parts else kept)

@@ -10,11 +10,12 @@ import pandas as pd
 from scipy import sparse, special
 
 from lockdown_opt.networks import defaults
-from lockdown_opt.networks.cases import WEEK, Cases, check_reporting_rate, check_room, with_basis
+from lockdown_opt.networks.cases import WEEK, Cases, check_reporting_rate, with_basis
 from lockdown_opt.networks.fit import Fit, Window
 from lockdown_opt.networks.forecasts import Score, simple_forecasts, weekly_scores
 from lockdown_opt.networks.irregular import day_zero_cautions, last_complete_day
-from lockdown_opt.networks.mixing import rounded
+from lockdown_opt.networks.mixing import dominant_mode, rounded
+from lockdown_opt.networks.state import History, starting_tables
 from lockdown_opt.outlook.ending import has_own_ending, with_ending
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError, suggestion
@@ -22,6 +23,7 @@ from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.settings import Scenario, Uncertainty
 from lockdown_opt.problem.size import MAX_DAYS, MAX_SCENARIOS
+from lockdown_opt.problem.tables import ROUNDING
 
 FEWEST_DAYS = 2 * WEEK  # in less, growth cannot be told from the weekly rhythm
 FEWEST_CASES = 20
@@ -55,8 +57,11 @@ class Calibration:
     @cached_property
     def reproduction_numbers(self) -> tuple[float, float]:
         """Without measures: if all were susceptible, and on day 0."""
-        generation = self.instance.contact_matrix / self.instance.disease.recovery_rate
-        return spectral_radius(generation), spectral_radius(sparse.diags_array(self.fit.susceptible) @ generation)
+        ages = self.instance.ages
+        rates = self.instance.contact_matrix / self.instance.disease.recovery_rate
+        generation = sparse.kron(ages.contacts[~ages.local].sum(axis=0), rates)
+        generation += sparse.kron(ages.contacts[ages.local].sum(axis=0), sparse.diags_array(rates.sum(axis=1)))
+        return spectral_radius(generation), spectral_radius(sparse.diags_array(ages.susceptible.ravel()) @ generation)
 
     def scenarios(self, count: int) -> tuple[Scenario, ...]:
         """Equally likely scenarios: a Latin hypercube over transmission and the reporting rate."""
@@ -131,21 +136,20 @@ def calibrate(
     reporting_range = reporting_range or (reporting_rate / REPORTING_DOUBT, min(1.0, reporting_rate * REPORTING_DOUBT))
     if problems := list(_problems(cases, last, window, forecast_days, reporting_rate, reporting_range)):
         raise InputError(problems)
-    check_room(
-        cases, cases.state(last, instance.disease.recovery_rate, reporting_rate), instance.population, reporting_rate
-    )
-    openness = _openness(instance, in_force)
+    history = History(instance, cases, reporting_rate)
+    history.checked_state(last)
+    active = _in_force(instance, in_force)
 
-    fit = Window(instance, cases, last, window, reporting_rate, openness).fit(forecast_days)
+    fit = Window(history, last, window, active).fit(forecast_days)
     earlier = {
-        end: Window(instance, cases, end, window, reporting_rate, openness).fit(WEEK)
+        end: Window(history, end, window, active).fit(WEEK)
         for end in range(last - WEEK * EARLIER_FITS, last, WEEK)
         if end + 1 >= window and cases.new[end + 1 - window : end + 1].sum() >= FEWEST_CASES_FOR_DRIFT
     }
     fitted = instance.replace(
         description=with_basis(instance.settings.description, reporting_rate, f"fitted to the {window} days to {day}"),
-        districts=instance.districts.assign(**_shares(fit)),
-        contacts=instance.contacts.assign(rate=lambda table: rounded(table["rate"].to_numpy() * fit.transmission)),
+        **starting_tables(instance, fit.state),
+        **_contact_tables(instance, fit),
         recent_infections=cases.recent_infections(last, reporting_rate),
         horizon={"start_date": day},
         account={"day_zero": cautions},
@@ -164,9 +168,13 @@ def calibrate(
     return replace(calibration, instance=calibration.instance.replace(uncertainty=calibration.uncertainty()))
 
 
-def _shares(fit: Fit) -> dict[str, Floats]:
-    infected = rounded(fit.infected)
-    return {"infected": infected, "susceptible": np.minimum(rounded(fit.susceptible), 1 - infected)}
+def _contact_tables(instance: Instance, fit: Fit) -> dict[str, pd.DataFrame]:
+    rates = instance.contacts
+    tables = {"contacts": rates.assign(rate=rounded(rates["rate"].to_numpy() * fit.transmission))}
+    if (weights := instance.tables.get("age_contacts")) is not None:
+        factors = weights["age_group"].map(dict(zip(instance.ages.groups, fit.susceptibility, strict=True)))
+        tables["age_contacts"] = weights.assign(weight=rounded((weights["weight"] * factors).to_numpy()))
+    return tables
 
 
 def _drift(fits: dict[int, Fit]) -> float | None:
@@ -179,20 +187,21 @@ def _drift(fits: dict[int, Fit]) -> float | None:
     return float(np.sqrt(max(0.0, np.average(steps**2 - noise, weights=1 / noise))))
 
 
-def _openness(instance: Instance, in_force: Sequence[str]) -> Floats:
+def _in_force(instance: Instance, in_force: Sequence[str]) -> Floats:
+    """(measures, districts)."""
     names = instance.measure_names
     if unknown := [name for name in in_force if name not in names]:
         raise InputError(f"--in-force: there is no measure '{name}'; {suggestion(name, names)}" for name in unknown)
-    active = np.zeros((len(instance.ids), len(names)), bool)
+    active = np.zeros((len(names), len(instance.ids)))
     for rule in instance.rules.in_force:
-        active[instance.positions(rule.districts), names.index(rule.measure)] = rule.active
-    active |= np.isin(names, list(in_force))
-    openness = 0.5 - active @ np.array([measure.effect for measure in instance.measures])
-    if openness.min() <= 0:
-        raise InputError("the measures in force have effects that sum to 0.5 or more and leave no contacts; name fewer")
-    if not instance.contact_matrix.nnz:
+        active[names.index(rule.measure), instance.positions(rule.districts)] = rule.active
+    active[np.isin(names, list(in_force))] = 1
+    if not (instance.contact_matrix.nnz and dominant_mode(instance.ages.contacts.sum(axis=0))[0] > 0):
         raise InputError("contacts: all rates are 0, and calibration can only scale them; enter rates above 0")
-    return openness
+    openness = 0.5 - np.tensordot(active, instance.ages.effect, axes=(0, 0))
+    if openness.min() < -ROUNDING or (openness.max(axis=(1, 2)) <= ROUNDING).any():
+        raise InputError("the measures in force have effects that sum to 0.5 or more and leave no contacts; name fewer")
+    return active
 
 
 def _problems(

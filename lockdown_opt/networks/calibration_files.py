@@ -21,6 +21,7 @@ def calibration_files(calibration: Calibration, scenarios: Sequence[Scenario]) -
         "r0": r0,
         "r_effective": effective,
         "transmission_factor": calibration.fit.transmission,
+        "susceptibility": dict(zip(calibration.instance.ages.groups, calibration.fit.susceptibility, strict=True)),
         "weekday_factors": calibration.fit.weekdays,
         "dispersion": calibration.fit.dispersion,
         "sampling_error": calibration.fit.sampling_error,

@@ -1,27 +1,36 @@
-"""Reported cases by day and district, and the state of the epidemic that they imply."""
+"""Reported cases by day and district."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.networks.mixing import whole_if_possible
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.problem.errors import InputError, listing
+from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.tables import INCIDENCE_DAYS
 
 WEEK = 7
 
 
-class State(NamedTuple):
-    """People at the end of a day, by district."""
+@dataclass(frozen=True)
+class AgeCases:
+    """Only their shares are used, so they need not agree with the daily cases."""
 
-    infected: Floats
-    ever_infected: Floats
-    assumed: float  # the share of the infected that stems from before the table's first day
+    monday: date  # of the first week
+    counts: Floats  # (weeks, groups, districts)
+
+    def of_week(self, day: date) -> Floats:
+        """The counts of the nearest week that the table has."""
+        return self.counts[np.clip((day - self.monday).days // WEEK, 0, len(self.counts) - 1)]
+
+    def table(self, ids: Sequence[str], groups: Sequence[str]) -> pd.DataFrame:
+        mondays = [(self.monday + timedelta(weeks=week)).isoformat() for week in range(len(self.counts))]
+        rows = pd.MultiIndex.from_product([mondays, groups, ids], names=["week_start", "age_group", "id"])
+        return pd.DataFrame({"new_cases": whole_if_possible(self.counts.ravel())}, rows).reset_index()
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,7 @@ class Cases:
     earlier: Floats  # (districts,): reported before the first day, where a cumulative table tells
     source: str = "cases"
     ends: Mapping[str, date] = field(default_factory=dict)  # of running totals that stop before the table does
+    by_age: AgeCases | None = None
 
     @property
     def last(self) -> date:
@@ -49,20 +59,6 @@ class Cases:
         """Of these rows, with Monday as 0."""
         return (self.first.weekday() + np.arange(start, stop)) % WEEK
 
-    def state(self, row: int, recovery_rate: float, reporting_rate: float) -> State:
-        """I = Σ_k (1 − γ)^k cases(row − k) / ρ, as in the model's own update. Row −1 is the eve of the table.
-
-        Before the table, cases are taken to have run at the mean of its first week.
-        """
-        initial = self.new[:WEEK].mean(axis=0) / recovery_rate
-        if self.earlier.any():
-            initial = np.minimum(initial, self.earlier)
-        surviving = (1 - recovery_rate) ** np.arange(row + 1, -1, -1)
-        infected = surviving[0] * initial + surviving[1:] @ self.new[: row + 1]
-        ever = np.maximum(infected, self.earlier + self.new[: row + 1].sum(axis=0))
-        assumed = surviving[0] * initial.sum() / infected.sum() if infected.any() else 0.0
-        return State(infected / reporting_rate, ever / reporting_rate, float(assumed))
-
     def recent_infections(self, row: int, reporting_rate: float) -> pd.DataFrame:
         """The days up to day 0 that an incidence limit still counts on day 1."""
         days = np.arange(max(2 - INCIDENCE_DAYS, -row), 1)
@@ -78,7 +74,7 @@ class Cases:
         """A row for each date, from the eve of the first, and a column for each district."""
         totals = np.round(np.vstack([self.earlier, self.new]).cumsum(axis=0), 3)
         dates = pd.Index([self.date_of(row).isoformat() for row in range(-1, len(self.new))], name="date")
-        return pd.DataFrame(totals if (totals % 1).any() else totals.astype(int), dates, self.ids).reset_index()
+        return pd.DataFrame(whole_if_possible(totals), dates, self.ids).reset_index()
 
 
 def with_basis(description: str, reporting_rate: float, transmission: str) -> str:
@@ -93,14 +89,4 @@ def check_reporting_rate(reporting_rate: float) -> None:
         raise InputError(
             f"--reporting-rate: must be above 0 and at most 1, but is {reporting_rate:g}; "
             "write 0.25 if one infection in four is reported"
-        )
-
-
-def check_room(cases: Cases, state: State, population: Floats, reporting_rate: float) -> None:
-    """Nobody is infected twice in this model."""
-    if (crowded := state.ever_infected > population).any():
-        raise InputError(
-            f"{cases.source}: at a reporting rate of {reporting_rate:.3g}, more people have been infected than live in "
-            f"{listing(np.array(cases.ids)[crowded])}; raise --reporting-rate, pass --cumulative if the counts are "
-            "running totals, or check that the populations are in persons"
         )

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,12 +12,14 @@ from lockdown_opt.files.geojson import cut_geojson
 from lockdown_opt.files.text import read_text
 from lockdown_opt.networks import defaults
 from lockdown_opt.networks.cases import Cases
-from lockdown_opt.networks.importer import Imported
+from lockdown_opt.networks.importer import Imported, read_age_cases, read_cases
+from lockdown_opt.networks.raw.hints import Hints, Notes
 from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.problem.instance import Instance
 
 CASES = "reported_cases.csv"
 REPORTING = "reported_cases.json"
+AGE_CASES = "reported_cases_by_age.csv"
 UNMATCHED = "unmatched_ids.csv"
 
 
@@ -30,14 +33,15 @@ def save_with(
         raise InputError(f"{folder}: writing would replace the input {used[0]}; choose another folder with --out")
     if not (folder / instances.SETTINGS).exists():
         atomic.refuse_to_overwrite(folder, extras, "instance")
-    instances.save_instance(instance, folder, extras, remove=[UNMATCHED])
+    instances.save_instance(instance, folder, extras, remove=[UNMATCHED, AGE_CASES])
 
 
 def import_files(
     imported: Imported, reporting_rate: float, geojson: Path | None, geojson_id: str | None
 ) -> dict[str, str | bytes]:
     """What `import` stores beside the instance. Districts without a boundary are added to its warnings."""
-    files, notes = case_files(imported.cases, reporting_rate), imported.notes
+    files = case_files(imported.instance, imported.cases, reporting_rate)
+    notes = imported.notes
     if notes.unmatched:
         files[UNMATCHED] = atomic.csv_text(pd.DataFrame(notes.unmatched, columns=["file", "id"]))
     if geojson is not None:
@@ -55,9 +59,28 @@ def save_generated(folder: Path, files: Mapping[str, str]) -> None:
     atomic.write_files({folder / name: text for name, text in files.items()})
 
 
-def case_files(cases: Cases, reporting_rate: float) -> dict[str, str | bytes]:
+def case_files(instance: Instance, cases: Cases, reporting_rate: float) -> dict[str, str | bytes]:
     reporting = {"format": 1, "reporting_rate": reporting_rate}
-    return {CASES: atomic.csv_text(cases.cumulative_table()), REPORTING: atomic.json_text(reporting)}
+    tables = {CASES: cases.cumulative_table()}
+    if cases.by_age is not None:
+        tables[AGE_CASES] = cases.by_age.table(instance.ids, instance.ages.groups)
+    return {**{name: atomic.csv_text(table) for name, table in tables.items()}, REPORTING: atomic.json_text(reporting)}
+
+
+def given_or_stored_cases(
+    folder: Path, instance: Instance, cases: str | None, by_age: str | None, hints: Hints, notes: Notes
+) -> Cases:
+    """The stored tables were accounted for when they were imported, so only new warnings of theirs count."""
+    stored = Notes(warnings=notes.warnings)
+    if cases is None:
+        reported = read_cases(folder / CASES, instance, Hints(cumulative=True), stored)
+    else:
+        reported = read_cases(cases, instance, hints, notes)
+    if by_age is not None:
+        return replace(reported, by_age=read_age_cases(by_age, instance, hints, notes))
+    if reported.by_age is None and instance.has_ages and (folder / AGE_CASES).is_file():
+        return replace(reported, by_age=read_age_cases(folder / AGE_CASES, instance, Hints(), Notes()))
+    return reported
 
 
 def stored_reporting_rate(folder: Path) -> float:

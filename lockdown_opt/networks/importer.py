@@ -1,7 +1,7 @@
 """From a district table, commuter tables and a case table to an instance."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from lockdown_opt.epidemic.engine import EXPOSED, INFECTED
 from lockdown_opt.files.numbers import check_decimal
 from lockdown_opt.networks import defaults
-from lockdown_opt.networks.cases import Cases, check_reporting_rate, check_room, with_basis
+from lockdown_opt.networks.age_defaults import age_settings
+from lockdown_opt.networks.age_import import AgeSources, AgeTables, instance_age_cases, open_by_age
+from lockdown_opt.networks.cases import AgeCases, Cases, check_reporting_rate, with_basis
 from lockdown_opt.networks.gravity import assumed_flows
 from lockdown_opt.networks.irregular import day_zero_cautions, last_complete_day
-from lockdown_opt.networks.mixing import contact_table, mixing_matrix, rounded, share_outside
+from lockdown_opt.networks.mixing import contact_table, mixing_matrix, share_outside
+from lockdown_opt.networks.raw.age_tables import has_usable_ages
 from lockdown_opt.networks.raw.case_tables import open_cases, read_entries
 from lockdown_opt.networks.raw.commuters import ENDS, Flows, open_commuters, read_flows
 from lockdown_opt.networks.raw.directory import Directory
@@ -26,6 +30,7 @@ from lockdown_opt.networks.raw.hints import Hints, Notes, collecting
 from lockdown_opt.networks.raw.id_map import read_id_map
 from lockdown_opt.networks.raw.reading import RawTable
 from lockdown_opt.networks.raw.selection import select_rows
+from lockdown_opt.networks.state import History, starting_tables
 from lockdown_opt.outlook.ending import has_own_ending, with_ending
 from lockdown_opt.problem.arrays import Bools, Floats
 from lockdown_opt.problem.errors import InputError, listing
@@ -54,6 +59,7 @@ def import_tables(
     r0: float = defaults.R0,
     hints: Hints | None = None,
     settings: Mapping[str, Any] | None = None,
+    ages: AgeSources | None = None,
 ) -> Imported:
     """The instance of `regions` with `day` as day 0, by default the last whose cases look complete.
 
@@ -64,44 +70,65 @@ def import_tables(
     checked, problems = parse_settings(sections)
     if not 0 < r0 < 100:
         problems.append(f"--r0: must be above 0 and below 100, but is {r0:g}")
+    hints = hints or Hints()
     notes = Notes()
     with collecting(problems):
-        tables = _open(districts, commuters, cases, hints or Hints(), notes)
+        tables = _open(districts, commuters, cases, hints, notes)
+        age_tables = AgeTables(ages, tables[0], tables[-1]) if ages else None
+        select_rows([*tables, *(age_tables.all if age_tables else ())], hints.where)
     if problems or checked is None:
         raise InputError(problems)
-    region, flows, reported = _read(tables, regions)
+    region, flows, reported, directory = _read(tables, regions)
+    population = region["population"].to_numpy()
+    if age_tables:
+        by_age = age_tables.read(directory, population)
+        reported = replace(reported, by_age=by_age.cases)
+        own = age_settings(set(by_age.tables["age_contacts"]["setting"]), by_age.groups)
+        sections = {**sections, **by_age.tables, **own, **(settings or {})}
 
     is_default = day is None
     day = day or last_complete_day(reported)
-    population = region["population"].to_numpy()
-    recovery_rate = checked.disease.recovery_rate
-    state, cautions = _day_zero(reported, day, population, recovery_rate, reporting_rate)
-    cautions += day_zero_cautions(reported, day, is_default)
-    notes.warnings += cautions
     labels = {
         "name": f"{'-'.join(regions).replace('*', '') or 'all-districts'}-{day}".lower().replace(" ", "-"),
         "title": _title(region, regions),
         "description": with_basis("", reporting_rate, "assumed"),
-        "account": Account(day_zero=tuple(cautions), tables=tuple(notes.accounts)),
     }
-    instance = Instance(
-        region.assign(**state),
-        contact_table(reported.ids, r0 * recovery_rate * mixing_matrix(flows, population)),
+    healthy = Instance(
+        region.drop(columns="population") if age_tables else region.assign(infected=0.0),
+        contact_table(reported.ids, r0 * checked.disease.recovery_rate * mixing_matrix(flows, population)),
         recent_infections=reported.recent_infections(reported.row(day), reporting_rate),
         **{**labels, **sections, "horizon": {**sections["horizon"], "start_date": day}},
     )
+    history = History(healthy, reported, reporting_rate)
+    state = history.checked_state(reported.row(day))
+    cautions = [*_history_cautions(history, day, state), *day_zero_cautions(reported, day, is_default)]
+    notes.warnings += cautions
+    account = Account(day_zero=tuple(cautions), tables=notes.accounts)
+    instance = healthy.replace(**starting_tables(healthy, state), account=account)
     if not has_own_ending(instance):
         instance = with_ending(instance)
     return Imported(instance, reported, float(flows.sum()), notes)
 
 
 def read_cases(path: str | Path, instance: Instance, hints: Hints, notes: Notes) -> Cases:
-    """A case table in any layout, for the districts of an instance."""
+    """A case table in any layout, for the districts of an instance, with its ages if both have any."""
     check_decimal(hints.decimal, "--decimal")
     table = open_cases(path, hints, notes)
     select_rows([table], hints.where)
+    age_table = table.copy()
     directory = Directory(instance.ids, [instance.names], read_id_map(hints))
-    return cases_of(read_entries(table, directory), directory)
+    cases = cases_of(read_entries(table, directory), directory)
+    if instance.has_ages and has_usable_ages(age_table, instance.ages.groups):
+        return replace(cases, by_age=instance_age_cases(age_table, directory, instance))
+    return cases
+
+
+def read_age_cases(path: str | Path, instance: Instance, hints: Hints, notes: Notes) -> AgeCases:
+    if not instance.has_ages:
+        raise InputError(f"--age-cases: the instance {instance.name} has no age groups; leave the option out")
+    table = open_by_age(path, "age-cases", hints, notes)
+    select_rows([table], [condition for condition in hints.where if condition.startswith(f"{table.role}:")])
+    return instance_age_cases(table, Directory(instance.ids, [instance.names], read_id_map(hints)), instance)
 
 
 def _open(
@@ -119,11 +146,12 @@ def _open(
             tables.append(opener(path, hints, notes))
     if problems:
         raise InputError(problems)
-    select_rows(tables, hints.where)
     return tables
 
 
-def _read(tables: Sequence[RawTable], regions: Sequence[str]) -> tuple[pd.DataFrame, sparse.csr_array, Cases]:
+def _read(
+    tables: Sequence[RawTable], regions: Sequence[str]
+) -> tuple[pd.DataFrame, sparse.csr_array, Cases, Directory]:
     """The region's districts, the commuters between them, and their cases."""
     district_table, *commuter_tables, case_table = tables
     districts = Districts(district_table, tables[1:], read_id_map(district_table.hints))
@@ -141,16 +169,14 @@ def _read(tables: Sequence[RawTable], regions: Sequence[str]) -> tuple[pd.DataFr
     if parts:
         mentions.append(_mentioned(directory, [flows.rows[end] for flows in parts for end in ENDS]))
     region = districts.choose(regions, mentions)
+    districts.settle()
     if parts:
         everywhere = flow_matrix(parts, directory, districts.frame["population"].to_numpy())
         flows = everywhere[directory.chosen][:, directory.chosen]
         _check_flows(flows, everywhere.sum(axis=1)[directory.chosen], region, district_table)
     else:
         flows = _without_commuter_table(region, district_table)
-    districts.settle()
-    accounts = district_table.notes.accounts
-    accounts.insert(0, accounts.pop())
-    return region, flows, cases_of(entries, directory)
+    return region, flows, cases_of(entries, directory), directory
 
 
 def _mentioned(directory: Directory, columns: Sequence[pd.Series]) -> Bools:
@@ -203,20 +229,11 @@ def _title(region: pd.DataFrame, regions: Sequence[str]) -> str:
     return listing(names)
 
 
-def _day_zero(
-    cases: Cases, day: date, population: Floats, recovery_rate: float, reporting_rate: float
-) -> tuple[dict[str, Floats], list[str]]:
-    """The shares of the district table, and cautions about them."""
-    state = cases.state(cases.row(day), recovery_rate, reporting_rate)
-    check_room(cases, state, population, reporting_rate)
-    cautions = []
-    if state.assumed > SHORT_HISTORY:
-        cautions.append(
-            f"The cases begin so shortly before {day} that {state.assumed:.0%} of the infected are an "
+def _history_cautions(history: History, day: date, state: Floats) -> Iterator[str]:
+    if (assumed := history.assumed_share(history.cases.row(day))) > SHORT_HISTORY:
+        yield (
+            f"The cases begin so shortly before {day} that {assumed:.0%} of the infected are an "
             "estimate from their first week; add earlier days."
         )
-    if not state.infected.any():
-        cautions.append(f"There are no cases up to {day}, so nobody is infected on day 0.")
-    infected = rounded(state.infected / population)
-    susceptible = np.minimum(rounded(1 - state.ever_infected / population), 1 - infected)
-    return {"infected": infected, "susceptible": susceptible}, cautions
+    if not state[[EXPOSED, INFECTED]].any():
+        yield f"There are no cases up to {day}, so nobody is infected on day 0."

@@ -1,12 +1,14 @@
-"""From commuter counts to the contact rates b_ij."""
+"""From commuter counts to the contact rates b_ij, and from contacts by age to the weights c_ab."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from lockdown_opt.problem.arrays import Floats
+
+LEAST_PREVALENCE = 1e-3
 
 
 def share_outside(flows: sparse.csr_array, population: Floats) -> Floats:
@@ -32,6 +34,35 @@ def contact_table(ids: Sequence[str], rates: sparse.csr_array) -> pd.DataFrame:
     cells, labels = rates.sorted_indices().tocoo(), np.array(ids, dtype=object)
     table = pd.DataFrame({"district": labels[cells.row], "source": labels[cells.col], "rate": rounded(cells.data)})
     return table[table["rate"] > 0].reset_index(drop=True)
+
+
+def dominant_mode(matrix: Floats) -> tuple[float, Floats]:
+    """The largest eigenvalue of contacts by age, and each group's relative prevalence when it rules."""
+    values, vectors = np.linalg.eig(matrix)
+    largest = values.real.argmax()
+    profile = np.abs(vectors[:, largest])
+    # Groups that no infection reaches in the model still get their share of reported cases.
+    return float(values.real[largest]), np.maximum(profile / profile.max(), LEAST_PREVALENCE)
+
+
+def age_contact_table(groups: Sequence[str], matrices: Mapping[str, Floats]) -> pd.DataFrame:
+    """The weights c^k_ab, scaled so that their sum has the spectral radius 1 and leaves R0 to the rates."""
+    weights = np.array(list(matrices.values()))
+    weights = rounded(weights / (dominant_mode(weights.sum(axis=0))[0] or 1.0))
+    rows = pd.MultiIndex.from_product(
+        [list(matrices), groups, groups], names=["setting", "age_group", "source_age_group"]
+    )
+    return pd.DataFrame({"weight": weights.ravel()}, rows).reset_index()
+
+
+def age_population_table(ids: Sequence[str], groups: Sequence[str], people: Floats) -> pd.DataFrame:
+    """From (groups, districts), with nobody infected."""
+    rows = pd.MultiIndex.from_product([ids, groups], names=["district", "age_group"])
+    return pd.DataFrame({"population": whole_if_possible(people.T.ravel()), "infected": 0.0}, rows).reset_index()
+
+
+def whole_if_possible(values: Floats) -> np.ndarray:
+    return values if (values % 1).any() else values.astype(int)
 
 
 def rounded(values: Floats, digits: int = 8) -> Floats:

@@ -9,6 +9,7 @@ from lockdown_opt.networks.calibrate import calibrate
 from lockdown_opt.networks.cases import Cases
 from lockdown_opt.networks.fit import Window
 from lockdown_opt.networks.generate import generate
+from lockdown_opt.networks.state import History
 from lockdown_opt.problem.score import evaluate
 
 FIRST, DAY_ZERO, ROW = date(2020, 8, 31), date(2020, 10, 25), 55  # from a Monday
@@ -72,7 +73,7 @@ def test_without_later_days_earlier_fits_are_scored():
 
 
 def test_the_gradient_agrees_with_finite_differences():
-    window = Window(generate(8), epidemic()[1], ROW, 16, RATE, np.linspace(0.3, 0.5, 8))
+    window = Window(History(generate(8), epidemic()[1], RATE), ROW, 16, np.tile(np.linspace(0, 0.6, 8), (3, 1)))
     point = np.random.default_rng(0).normal(0, 0.2, 16)
     slopes = [(window.loss(point + step)[0] - window.loss(point - step)[0]) / 2e-6 for step in 1e-6 * np.eye(16)]
     np.testing.assert_allclose(window.loss(point)[1], slopes, rtol=1e-5, atol=1e-3)
@@ -81,7 +82,7 @@ def test_the_gradient_agrees_with_finite_differences():
 def test_the_sampling_error_matches_the_scatter_of_noisy_fits():
     cases, instance, random = epidemic()[1], generate(8), np.random.default_rng(0)
     noisy = (replace(cases, new=random.poisson(cases.new).astype(float)) for _ in range(40))
-    fits = [Window(instance, sample, ROW, 14, RATE, np.full(8, 0.5)).fit(1) for sample in noisy]
+    fits = [Window(History(instance, sample, RATE), ROW, 14, np.zeros((3, 8))).fit(1) for sample in noisy]
     stated = np.mean([fit.sampling_error for fit in fits])
     assert 0.7 < stated / np.std([np.log(fit.transmission) for fit in fits]) < 1.6
 

@@ -45,6 +45,7 @@ def calibrate(
     cases: Annotated[
         str | None, typer.Option(metavar="FILE", help="Reported cases.", show_default="those that import stored")
     ] = None,
+    age_cases: shared.AgeCases = None,
     date_column: shared.DateColumn = None,
     case_id_column: shared.CaseIdColumn = None,
     cases_column: shared.CasesColumn = None,
@@ -67,27 +68,22 @@ def calibrate(
     from lockdown_opt.networks import calibrate as fitting
     from lockdown_opt.networks import folders
     from lockdown_opt.networks.calibration_files import calibration_files
-    from lockdown_opt.networks.importer import read_cases
-    from lockdown_opt.networks.raw.hints import Hints, Notes
+    from lockdown_opt.networks.raw.hints import Notes
 
     instance, home = instances.load(source), instances.locate(source).parent
     # Beside the instance's folder, but not among the bundled examples.
     stem = source if not Path(source).exists() else home if home.name.strip(".") else home.resolve()
     folder = out or Path(f"{stem}-calibrated")
     atomic.check_writable(folder)
+    if cases is None and not (home / folders.CASES).is_file():
+        raise InputError(f"{source}: has no {folders.CASES}, which import writes; give the reported cases with --cases")
     notes = Notes()
-    if cases is None:
-        if not (home / folders.CASES).is_file():
-            raise InputError(
-                f"{source}: has no {folders.CASES}, which import writes; give the reported cases with --cases"
-            )
-        hints = Hints(cumulative=True)
-    reported = read_cases(cases or home / folders.CASES, instance, hints, notes)
-    for line in [*(notes.readings if cases else ()), *(f"Warning: {warning}" for warning in notes.warnings)]:
+    reported = folders.given_or_stored_cases(home, instance, cases, age_cases, hints, notes)
+    for line in [*dict.fromkeys(notes.readings), *notes.messages]:
         display.note(line)
-    if cases is not None:
-        others = [table for table in instance.settings.account.tables if table.unit != "cases"]
-        instance = instance.replace(account={"tables": [*others, *notes.accounts]})
+    renewed = {table.unit for table in notes.accounts}
+    others = [table for table in instance.settings.account.tables if table.unit not in renewed]
+    instance = instance.replace(account={"tables": [*others, *notes.accounts]})
 
     with display.compile_notice():
         calibration = fitting.calibrate(
@@ -106,10 +102,10 @@ def calibrate(
         fitted = fitted.replace(scenarios=drawn, uncertainty={"scenarios": drawn})
     for caution in fitted.settings.account.day_zero:
         display.note(f"Warning: {caution}")
-    extras = folders.case_files(reported, calibration.reporting_rate) | calibration_files(calibration, drawn)
+    extras = folders.case_files(fitted, reported, calibration.reporting_rate) | calibration_files(calibration, drawn)
     if (geometry := instances.read_geometry(source)) is not None:
         extras[instances.GEOMETRY] = geometry
-    folders.save_with(fitted, folder, extras, filter(None, [cases]))
+    folders.save_with(fitted, folder, extras, filter(None, [cases, age_cases]))
 
     print_calibration(calibration)
     place = "the instance and scenarios.toml" if scenarios else "scenarios.toml"

@@ -24,6 +24,9 @@ def generate(
     planned_days: network_options.PlannedDays = None,
     total_days: network_options.TotalDays = None,
     decision_interval: network_options.DecisionInterval = defaults.DECISION_INTERVAL,
+    ages: Annotated[
+        bool, typer.Option("--ages", help="Add five age groups, a latent stage and intensive care.")
+    ] = False,
     raw: Annotated[
         bool, typer.Option("--raw", help="Write tables of districts, commuters and cases for import instead.")
     ] = False,
@@ -39,17 +42,19 @@ def generate(
     from lockdown_opt.files import atomic
     from lockdown_opt.files.geojson import geojson_text
     from lockdown_opt.files.instances import GEOMETRY
-    from lockdown_opt.networks import folders
+    from lockdown_opt.networks import folders, synthetic_ages
     from lockdown_opt.networks import generate as synthetic
 
-    folder = out or Path(f"synthetic{districts}{'-raw' * raw}")
+    folder = out or Path(f"synthetic{districts}{'-ages' * ages}{'-raw' * raw}")
     atomic.check_writable(folder)
     files = {GEOMETRY: geojson_text(synthetic.synthetic_country(districts, contacts, seed).boundaries())}
     if raw:
-        tables = synthetic.raw_tables(districts, contacts, seed, r0=r0, prevalence=prevalence)
+        tables = synthetic.raw_tables(districts, contacts, seed, r0=r0, prevalence=prevalence, ages=ages)
         files |= {f"{name}.csv": atomic.csv_text(table) for name, table in tables.items()}
         folders.save_generated(folder, files)
         given = " ".join(f"--{name} {shlex.quote(str(folder / name) + '.csv')}" for name in tables)
+        if ages:
+            given += f" --recovery-rate {synthetic_ages.RECOVERY_RATE} --onset-rate {synthetic_ages.ONSET_RATE}"
         say(f"Synthetic tables for {districts:,} districts written to {folder}")
         say(f"Next: lockdown-opt import {given} --date {synthetic.RAW_DAY_ZERO}")
         return
@@ -62,6 +67,7 @@ def generate(
         planned_days=planned_days,
         total_days=total_days,
         decision_interval=decision_interval,
+        ages=ages,
     )
     folders.save_with(instance, folder, files)
     links = instance.contact_matrix.nnz / districts - 1

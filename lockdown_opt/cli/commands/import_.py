@@ -16,6 +16,11 @@ class Rows(StrEnum):
     destination = "destination"
 
 
+class ContactRows(StrEnum):
+    person = "person"
+    contact = "contact"
+
+
 def register(app: typer.Typer) -> None:
     app.command("import")(import_)
 
@@ -54,6 +59,20 @@ def import_(
         float, typer.Option(metavar="RATE", help="The share of infections that end each day.")
     ] = defaults.RECOVERY_RATE,
     fatality: Annotated[float, shared.share("The share of infections that end in death.")] = defaults.FATALITY,
+    onset_rate: Annotated[
+        float | None, shared.share("The share of the exposed who become infectious each day.", "no latent stage")
+    ] = None,
+    age_population: Annotated[str | None, shared.table("People by district and age.")] = None,
+    age_contacts: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[SETTING=]FILE", help="Contacts between ages: rows, or a matrix. Repeatable."),
+    ] = None,
+    severity: Annotated[str | None, shared.table("The fatality and other shares by age.")] = None,
+    age_cases: shared.AgeCases = None,
+    age_groups: Annotated[
+        str | None,
+        typer.Option(metavar="BANDS", help="As in 0-19,20-59,60+.", show_default="the coarsest table's"),
+    ] = None,
     planned_days: shared.PlannedDays = None,
     total_days: shared.TotalDays = None,
     decision_interval: shared.DecisionInterval = defaults.DECISION_INTERVAL,
@@ -80,6 +99,10 @@ def import_(
     where: shared.Where = None,
     map: shared.Map = None,
     add_repeated: shared.AddRepeated = None,
+    contact_rows: Annotated[
+        ContactRows | None, typer.Option(help="Contacts by age: who a row of a matrix stands for.")
+    ] = None,
+    fatality_column: Annotated[str | None, column("Severity: the deaths per infection.")] = None,
     geojson_id: Annotated[str | None, column("GeoJSON: the property with the id.")] = None,
     encoding: shared.Encoding = None,
     decimal: shared.DecimalMark = None,
@@ -97,10 +120,13 @@ def import_(
     from lockdown_opt.cli.display import note, say
     from lockdown_opt.networks import folders
     from lockdown_opt.networks.account import account_lines
+    from lockdown_opt.networks.age_import import AgeSources
     from lockdown_opt.networks.importer import import_tables
 
     districts = districts or cases
     commuters = commuters or []
+    ages = AgeSources(age_population, age_contacts or (), severity, age_cases, age_groups)
+    starting = defaults.starting_settings(planned_days, total_days, decision_interval, recovery_rate, fatality)
     imported = import_tables(
         districts,
         commuters,
@@ -110,15 +136,19 @@ def import_(
         reporting_rate=reporting_rate,
         r0=r0,
         hints=hints,
-        settings=defaults.starting_settings(planned_days, total_days, decision_interval, recovery_rate, fatality),
+        settings={"horizon": starting["horizon"], "disease": {**starting["disease"], "onset_rate": onset_rate}},
+        ages=ages if ages != AgeSources() else None,
     )
     instance = imported.instance
     notes = imported.notes
     extras = folders.import_files(imported, reporting_rate, geojson, geojson_id)
     folder = out or Path(re.sub(r"[^\w-]+", "-", instance.name).strip("-")[:100])
-    folders.save_with(instance, folder, extras, [districts, *commuters, cases, *hints.map, *filter(None, [geojson])])
+    contact_files = [name for entry in ages.contacts for name in (entry, entry.partition("=")[2])]
+    optional = [geojson, age_population, severity, age_cases, *contact_files, *hints.map]
+    inputs = [districts, *commuters, cases, *filter(None, optional)]
+    folders.save_with(instance, folder, extras, inputs)
 
-    for line in [*notes.readings, *account_lines(instance), *(f"Warning: {warning}" for warning in notes.warnings)]:
+    for line in [*dict.fromkeys(notes.readings), *account_lines(instance), *notes.messages]:
         note(line)
     people = instance.population.sum()
     infected = instance.population @ instance.districts["infected"]

@@ -6,10 +6,13 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
+from lockdown_opt.problem.errors import InputError, listing
+
 OLDEST = 130
 
 _NUMBER = re.compile(r"\d+")
 _BELOW = re.compile(r"<(?!=)|under|unter|less|below|moins|(?<![a-z])lt")
+_HALF_OPEN = re.compile(r"\[.*\)")
 _UP_TO = re.compile(r"≤|<=|up to|bis|(?<![a-z])le(?![a-z])")
 _AND_OVER = re.compile(r"\+|≥|>=|plus|over|older|above|more|mehr|älter|(?<![a-z])(ge|ab)(?![a-z])")
 
@@ -33,7 +36,7 @@ def parse_band(label: str) -> Band | None:
     if not 1 <= len(ages) <= 2 or max(ages) > OLDEST:
         return None
     if len(ages) == 2:
-        end = ages[1] if _BELOW.search(text) else ages[1] + 1
+        end = ages[1] if _BELOW.search(text) or _HALF_OPEN.fullmatch(text) else ages[1] + 1
         return Band(ages[0], end) if ages[0] < end else None
     age = ages[0]
     if _BELOW.search(text):
@@ -100,3 +103,19 @@ def _family(column: str) -> str:
         text = pattern.sub(" ", text)
     filler = {"to", "and", "or", "und", "than", "years", "year", "jahre", "jahr", "age", "aged", "ages", "y", "a"}
     return " ".join(word for word in re.findall(r"[^\W\d_]+", text) if word not in filler)
+
+
+def checked_bands(labels: Iterable[str], source: str) -> dict[str, Band]:
+    """The band of each label, if together they hold every age once."""
+    texts = list(labels)
+    bands = parse_bands(texts)
+    if strange := [text for text in texts if text not in bands]:
+        raise InputError(f"{source}: {listing(map(repr, strange))} is no age band; write bands as in 0-19 and 80+")
+    if pair := overlapping(bands):
+        raise InputError(f"{source}: the age bands {pair[0]} and {pair[1]} overlap; let each age be in one band")
+    ordered = sorted(bands.values())
+    for reached, band in zip([0, *(band.end for band in ordered)], ordered, strict=False):
+        if reached < band.first:
+            gap = Band(int(reached), band.first)
+            raise InputError(f"{source}: no band holds the ages {gap}; add one, and write each as a range such as 0-19")
+    return bands

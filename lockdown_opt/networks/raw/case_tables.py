@@ -38,9 +38,9 @@ class Entries:
     names: dict[str, str] = field(default_factory=dict)  # of the labels that match no district
 
 
-def open_cases(path: str | Path, hints: Hints, notes: Notes, role: str = "cases") -> RawTable:
+def open_cases(path: str | Path, hints: Hints, notes: Notes) -> RawTable:
     named = (hints.date_column, hints.case_id_column, hints.cases_column)
-    return RawTable(path, role, (*words.DATE_WORDS, *words.ID_WORDS, *words.CASE_WORDS, *named), hints, notes)
+    return RawTable(path, "cases", (*words.DATE_WORDS, *words.ID_WORDS, *words.CASE_WORDS, *named), hints, notes)
 
 
 def read_entries(table: RawTable, directory: Directory) -> Entries:
@@ -87,10 +87,10 @@ def _from_rows(table: RawTable, directory: Directory) -> Entries:
     keys = key_codes(dates, labels)
     known = (directory.find(labels) != UNKNOWN) & (undated == Fate.KEPT)
     used = [day, *place.columns]
-    counted = counted or _count_columns(table, used, labels, keys[known])
+    counted = counted or count_columns(table, used, labels, keys[known])
     how = f"counted in {quoted(counted)}" if counted else "each row one case"
     table.say(f"rows by '{day}' and {quoted(place.spellings[0].columns)}, {how}")
-    cumulative = _stated_kind(table, counted)
+    cumulative = stated_kind(table, counted)
     counts = table.summed(counted) if counted else np.ones(len(labels))
     repeats = Repeats(table, keys, counts, known, [*used, *counted])
     fates = repeats.resolve(lambda row: f"{labels[row]} on {dates.iloc[row].date()}", running=bool(cumulative))
@@ -98,7 +98,7 @@ def _from_rows(table: RawTable, directory: Directory) -> Entries:
     return Entries(table, pd.DataFrame(rows), cumulative, starts_period(day), names)
 
 
-def _stated_kind(table: RawTable, counted: Sequence[str]) -> bool | None:
+def stated_kind(table: RawTable, counted: Sequence[str]) -> bool | None:
     if not counted:
         return False
     if table.hints.cumulative is not None:
@@ -108,7 +108,7 @@ def _stated_kind(table: RawTable, counted: Sequence[str]) -> bool | None:
     return False if _NEW.search(counted[0].casefold()) else None
 
 
-def _count_columns(table: RawTable, used: Sequence[str], labels: np.ndarray, keys: Ints) -> list[str]:
+def count_columns(table: RawTable, used: Sequence[str], labels: np.ndarray, keys: Ints) -> list[str]:
     """One column, those of all ages, or none for a list with a row for each case."""
     if table.hints.count_rows:
         return []

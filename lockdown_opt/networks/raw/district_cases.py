@@ -7,6 +7,7 @@ from lockdown_opt.networks.raw.case_counts import daily_cases, is_cumulative
 from lockdown_opt.networks.raw.case_tables import Entries
 from lockdown_opt.networks.raw.directory import Directory
 from lockdown_opt.networks.raw.ledger import Fate, first_fate
+from lockdown_opt.networks.raw.reading import RawTable
 from lockdown_opt.networks.raw.repeats import key_codes, parts_beside_whole
 from lockdown_opt.problem.errors import InputError, listing
 from lockdown_opt.problem.size import MAX_CELLS, MAX_DAYS
@@ -16,7 +17,7 @@ def cases_of(entries: Entries, directory: Directory) -> Cases:
     """The daily new cases of the chosen districts, with repairs."""
     table = entries.table
     ids = directory.ids[directory.chosen]
-    dates = _dates(entries, len(ids))
+    dates = checked_dates(table, entries.rows["date"], len(ids))
     rows = entries.rows.dropna(subset="count")
     rows = rows.assign(fate=first_fate(rows["fate"], directory.fates_of(rows["label"])))
     kept = rows[rows["fate"] == Fate.KEPT]
@@ -27,28 +28,28 @@ def cases_of(entries: Entries, directory: Directory) -> Cases:
     rows.loc[kept.index[doubled], "fate"] = Fate.PART
     by_label = kept[~doubled].groupby(["date", "label"])["count"].sum().unstack().reindex(dates)
     cumulative = is_cumulative(table, by_label, entries.cumulative)
-    counts = _by_district(by_label, directory.ids[directory.find(by_label.columns)], cumulative).reindex(columns=ids)
+    counts = by_district(by_label, directory.ids[directory.find(by_label.columns)], cumulative).reindex(columns=ids)
     absent = counts.columns[counts.isna().all()]
     if len(absent):
         table.caution(f"has no counts for {listing(absent, 20)}; took them as 0")
         counts[absent] = 0.0
     cases = daily_cases(table, counts, cumulative, entries.starts_period)
-    _settle(entries, _amounts(rows, cumulative), cases, directory, list(absent))
+    _settle(entries, last_amounts(rows, cumulative), cases, directory, list(absent))
     return cases
 
 
-def _dates(entries: Entries, districts: int) -> pd.DatetimeIndex:
-    dates = pd.DatetimeIndex(entries.rows["date"].dropna().unique()).sort_values()
+def checked_dates(table: RawTable, column: pd.Series, districts: int) -> pd.DatetimeIndex:
+    dates = pd.DatetimeIndex(column.dropna().unique()).sort_values()
     days = (dates[-1] - dates[0]).days + 1
     if days > MAX_DAYS or days * districts > MAX_CELLS:
         raise InputError(
-            f"{entries.table.source}: runs from {dates[0].date()} to {dates[-1].date()}, and the limits are "
+            f"{table.source}: runs from {dates[0].date()} to {dates[-1].date()}, and the limits are "
             f"{MAX_DAYS:,} days and {MAX_CELLS:,} days × districts; correct the dates or use fewer"
         )
     return dates
 
 
-def _by_district(counts: pd.DataFrame, districts: pd.Index, cumulative: bool) -> pd.DataFrame:
+def by_district(counts: pd.DataFrame, districts: pd.Index, cumulative: bool) -> pd.DataFrame:
     """Add up the labels of each district. A running total that ends stays in, unless another takes it over."""
     if districts.is_unique:
         return counts.set_axis(districts, axis=1)
@@ -68,7 +69,7 @@ def _by_district(counts: pd.DataFrame, districts: pd.Index, cumulative: bool) ->
     return pd.DataFrame(sums)
 
 
-def _amounts(rows: pd.DataFrame, cumulative: bool) -> pd.DataFrame:
+def last_amounts(rows: pd.DataFrame, cumulative: bool) -> pd.DataFrame:
     """All cases of each label and fate."""
     keys = ["fate", "label"]
     if cumulative:

@@ -27,6 +27,8 @@ class Hints:
     cases_column: str | None = None
     cumulative: bool | None = None
     count_rows: bool = False
+    contact_rows: str | None = None
+    fatality_column: str | None = None
     where: Sequence[str] = ()
     map: Sequence[str] = ()
     add_repeated: Sequence[str] = ()
@@ -39,7 +41,21 @@ class Notes:
     readings: list[str] = field(default_factory=list)  # which columns and layout were used
     warnings: list[str] = field(default_factory=list)  # what was left out or repaired
     unmatched: list[tuple[str, str]] = field(default_factory=list)  # file and id
-    accounts: list[TableAccount] = field(default_factory=list)
+    tallies: list[TableAccount] = field(default_factory=list)
+    cautions: dict[str, list[str]] = field(default_factory=dict)  # by the file's name
+
+    @property
+    def accounts(self) -> tuple[TableAccount, ...]:
+        """Each file's cautions go with its first tally. A table that counts nothing gets an empty one."""
+        left = {file: tuple(dict.fromkeys(texts)) for file, texts in self.cautions.items()}
+        counted = [tally.model_copy(update={"cautions": left.pop(tally.file, ())}) for tally in self.tallies]
+        others = [TableAccount(file=file, unit="", read=0, kept=0, cautions=texts) for file, texts in left.items()]
+        return (*counted, *others)
+
+    @property
+    def messages(self) -> list[str]:
+        """A table that is read twice, or band by band, warns only once."""
+        return [f"Warning: {text}" for text in dict.fromkeys(self.warnings)]
 
 
 @contextmanager

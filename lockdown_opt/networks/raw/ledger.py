@@ -16,6 +16,7 @@ class Fate(IntEnum):
     UNKNOWN_ID = auto()
     NO_ID = auto()
     NO_DATE = auto()
+    NO_AGE = auto()
     UNINHABITED = auto()
     OUTSIDE = auto()
     CROSSING = auto()
@@ -35,6 +36,7 @@ LOSSES = {
 }
 REASONS = LOSSES | {
     Fate.OUTSIDE: "outside the region",
+    Fate.NO_AGE: "of unknown age",
     Fate.CROSSING: "who cross the region's border",
     Fate.WITHIN: "who work in their own district",
     Fate.TOTAL: "in totals of other rows",
@@ -51,7 +53,7 @@ def first_fate(*fates: np.ndarray | pd.Series) -> np.ndarray:
     return np.select([fate != Fate.KEPT for fate in arrays], arrays, Fate.KEPT).astype(np.int8)
 
 
-def tally(file: str, unit: str, rows: pd.DataFrame, cautions: list[str]) -> TableAccount:
+def tally(file: str, unit: str, rows: pd.DataFrame) -> TableAccount:
     """`rows` has the columns name, count and fate."""
     left_out = []
     for fate, reason in REASONS.items():
@@ -68,6 +70,5 @@ def tally(file: str, unit: str, rows: pd.DataFrame, cautions: list[str]) -> Tabl
         unit=unit,
         read=round(float(rows["count"].sum()), DECIMALS),
         kept=round(float(rows["count"][rows["fate"] == Fate.KEPT].sum()), DECIMALS),
-        cautions=tuple(cautions),
         left_out=tuple(left_out),
     )

@@ -1,5 +1,6 @@
 """A published table as text cells, with the ways to find its columns."""
 
+import copy
 import re
 from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
@@ -47,7 +48,6 @@ class RawTable:
         self.role = role
         self.hints = hints
         self.notes = notes
-        self.cautions: list[str] = []
         self.selection: list[str] = []  # the conditions of --where that apply
         if self.cells.empty:
             raise InputError(f"{path}: has a header but no rows; add the data")
@@ -55,6 +55,17 @@ class RawTable:
     @property
     def columns(self) -> list[str]:
         return list(self.cells.columns)
+
+    @property
+    def _name(self) -> str:
+        return Path(self.source).name + (f" where {listing(self.selection)}" if self.selection else "")
+
+    def copy(self) -> "RawTable":
+        """For a second reading, which may leave out other rows."""
+        other = copy.copy(self)
+        other.cells = self.cells.copy()
+        other.selection = list(self.selection)
+        return other
 
     def sample(self) -> pd.DataFrame:
         if len(self.cells) <= SAMPLE_ROWS:
@@ -70,13 +81,12 @@ class RawTable:
     def caution(self, text: str, advice: str = "") -> None:
         """A warning that the reader of a report must see too."""
         self.warn(f"{text}; {advice}" if advice else text)
-        self.cautions.append(text)
+        self.notes.cautions.setdefault(self._name, []).append(text)
 
     def settle(self, unit: str, rows: pd.DataFrame, advice: str = "") -> None:
         """Record what became of the table's counts, and warn of the losses."""
-        selected = f" where {listing(self.selection)}" if self.selection else ""
-        account = tally(Path(self.source).name + selected, unit, rows, self.cautions)
-        self.notes.accounts.append(account)
+        account = tally(self._name, unit, rows)
+        self.notes.tallies.append(account)
         losses = [loss_sentence(account, part) for part in account.left_out if part.lost]
         if losses and advice:
             losses[0] += f" {advice}"

@@ -226,7 +226,7 @@ class Repeats:
 
     def _lists_single_cases(self) -> bool:
         counts = self.rows["count"][self.known & (self.rows["count"] != 0)]
-        return self.table.role == "cases" and bool((counts == 1).mean() >= SINGLES)
+        return self.table.role.endswith("cases") and bool((counts == 1).mean() >= SINGLES)
 
     def _settle_the_rest(self, describe: Callable[[int], str], running: bool) -> None:
         rows = self._repeated()
@@ -235,6 +235,7 @@ class Repeats:
         is_split = len(others) < len(dimensions)
         spans = rows.groupby("key")["count"].agg(["min", "max"]).query("max > 0")
         ratios = spans["min"] / spans["max"]
+        holds_people = self.table.role in ("districts", "age-population")
         are_copies = not is_split and (ratios == 1).mean() >= NEARLY_ALL
         if self._lists_single_cases() and not running and not (are_copies and (spans["max"] > 1).any()):
             self.table.say("a list of cases, which were added up")
@@ -242,9 +243,9 @@ class Repeats:
             self._keep_last(rows, describe)
         elif alternatives := [column for column in others if self._offers_alternatives(column, rows)]:
             self._ask(rows, alternatives, describe)
-        elif is_split and not (others and self.table.role == "districts"):
+        elif is_split and not (others and holds_people):
             self.table.say(f"added up the rows that differ in {quoted(dimensions).replace(' + ', ', ')}")
-        elif self.table.role == "districts" or ratios.median() >= ALIKE:
+        elif holds_people or ratios.median() >= ALIKE:
             self._ask(rows, others, describe)
         else:
             differing = f" that differ in '{others[0]}'" if others else ""
