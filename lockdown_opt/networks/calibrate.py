@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import special
 
+from lockdown_opt.epidemic.reproduction import basic_reproduction
 from lockdown_opt.networks import defaults
 from lockdown_opt.networks.cases import WEEK, Cases, check_reporting_rate, with_basis
 from lockdown_opt.networks.fit import Fit, Window
@@ -19,7 +20,6 @@ from lockdown_opt.networks.state import History, starting_tables
 from lockdown_opt.outlook.ending import has_own_ending, with_ending
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError, suggestion
-from lockdown_opt.problem.growth import spectral_radius
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.settings import Scenario, Uncertainty
 from lockdown_opt.problem.size import MAX_DAYS, MAX_SCENARIOS
@@ -57,11 +57,8 @@ class Calibration:
     @cached_property
     def reproduction_numbers(self) -> tuple[float, float]:
         """Without measures: if all were susceptible, and on day 0."""
-        ages = self.instance.ages
-        rates = self.instance.contact_matrix / self.instance.disease.recovery_rate
-        generation = sparse.kron(ages.contacts[~ages.local].sum(axis=0), rates)
-        generation += sparse.kron(ages.contacts[ages.local].sum(axis=0), sparse.diags_array(rates.sum(axis=1)))
-        return spectral_radius(generation), spectral_radius(sparse.diags_array(ages.susceptible.ravel()) @ generation)
+        now = self.instance.ages.susceptible
+        return basic_reproduction(self.instance, np.ones_like(now))(), basic_reproduction(self.instance, now)()
 
     def scenarios(self, count: int) -> tuple[Scenario, ...]:
         """Equally likely scenarios: a Latin hypercube over transmission and the reporting rate."""

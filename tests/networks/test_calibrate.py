@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 import lockdown_opt as lo
+from lockdown_opt.epidemic.engine import EXPOSED, INFECTED, NEW, SUSCEPTIBLE, blank_intensity
+from lockdown_opt.epidemic.step import simulate_path
 from lockdown_opt.networks.calibrate import calibrate
-from lockdown_opt.networks.cases import Cases
+from lockdown_opt.networks.cases import AgeCases, Cases
 from lockdown_opt.networks.fit import Window
 from lockdown_opt.networks.generate import generate
 from lockdown_opt.networks.state import History
@@ -125,3 +127,35 @@ def test_bad_options_are_named(change, message):
 def test_a_window_without_cases_is_refused():
     with pytest.raises(lo.InputError, match="has 0 cases"):
         fitted(epidemic(prevalence=0)[1])
+
+
+def aged_epidemic(children=1.0):
+    """With ages and a latent stage. `children` is a factor on their susceptibility, which the fit is not told."""
+    usual = generate(6, r0=1.5, prevalence=1e-4, planned_days=70, total_days=70, ages=True)
+    weights = usual.tables["age_contacts"]
+    weights.loc[weights["age_group"] == "0-14", "weight"] *= children
+    truth = usual.replace(age_contacts=weights)
+    states = simulate_path(truth.engine, blank_intensity(truth.engine)).states[0]
+    reports = RATE * states[1:, NEW] * truth.ages.people * np.tile(WEEKDAYS, 10)[:, None, None]
+    earlier = RATE * ((1 - states[0, SUSCEPTIBLE]) * truth.ages.people).sum(axis=0)
+    by_age = AgeCases(FIRST, reports.reshape(10, 7, 5, 6).sum(axis=1))
+    return truth, states[ROW + 1], Cases(truth.ids, FIRST, reports.sum(axis=1), earlier, by_age=by_age)
+
+
+@pytest.mark.parametrize(("children", "has_cases_by_age"), [(1.0, False), (0.5, True)])
+def test_contacts_and_state_are_recovered_for_each_age_group(children, has_cases_by_age):
+    truth, state, cases = aged_epidemic(children)
+    cases = cases if has_cases_by_age else replace(cases, by_age=None)
+    instance = calibrate(generate(6, r0=1.0, ages=True), cases, RATE, day=DAY_ZERO).instance
+    rates = [each.ages.contacts * each.contact_matrix.sum(axis=1)[0] for each in (instance, truth)]
+    np.testing.assert_allclose(*rates, rtol=0.05)
+    carriers = [EXPOSED, INFECTED]
+    np.testing.assert_allclose(instance.engine.start[0, carriers], state[carriers], rtol=0.05)
+
+
+def test_the_gradient_with_ages_agrees_with_finite_differences():
+    truth, _, cases = aged_epidemic()
+    window = Window(History(truth, cases, RATE), ROW, 16, np.tile(np.linspace(0, 0.6, 6), (5, 1)))
+    point = np.random.default_rng(0).normal(0, 0.2, 19)
+    slopes = [(window.loss(point + step)[0] - window.loss(point - step)[0]) / 2e-6 for step in 1e-6 * np.eye(19)]
+    np.testing.assert_allclose(window.loss(point)[1], slopes, rtol=1e-5, atol=1e-3)

@@ -50,6 +50,16 @@ def test_calibrate_after_import_finds_the_hidden_r0_and_leaves_its_input_alone(c
     assert len(stored) == 4
 
 
+def test_invented_tables_by_age_go_through_the_commands_that_are_suggested(capsys):
+    assert run("generate --raw --ages --districts 12 --r0 1.5 --out aged") == 0
+    for _ in ("import", "calibrate"):
+        assert run(capsys.readouterr().out.rpartition("Next: lockdown-opt ")[2]) == 0
+    fitted = Path("all-districts-2020-10-15-calibrated")
+    assert json.loads((fitted / "calibration.json").read_text())["r0"] == pytest.approx(1.5, rel=0.1)
+    assert lo.load(fitted).measures[-1].age_groups == ("60-79", "80+")
+    assert "Susceptibility" in capsys.readouterr().out
+
+
 def test_any_instance_is_calibrated_with_its_cases_given(capsys):
     run("generate --districts 30")
     assert run("calibrate synthetic30") == 2

@@ -4,6 +4,7 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 import lockdown_opt as lo
+from lockdown_opt.epidemic.reproduction import basic_reproduction
 from lockdown_opt.networks.generate import generate, synthetic_country
 
 
@@ -50,10 +51,26 @@ def test_boundaries_tile_the_country():
     assert sum(areas) == pytest.approx(np.ptp(np.vstack(rings), axis=0).prod(), rel=1e-3)
 
 
-def test_the_bundled_example_is_generated_and_says_so():
-    bundled, made = lo.load("synthetic100"), generate(100, 20)
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("synthetic100", {"districts": 100, "contacts": 20}),
+        ("synthetic30-ages", {"districts": 30, "contacts": 10, "ages": True}),
+    ],
+)
+def test_the_bundled_examples_are_generated_and_say_so(name, arguments):
+    bundled = lo.load(name)
+    made = generate(**arguments)
     assert bundled.settings == made.settings and bundled.settings.description.startswith("Synthetic")
-    pd.testing.assert_frame_equal(bundled.contacts, made.contacts, check_dtype=False)
+    for kind, table in made.tables.items():
+        pd.testing.assert_frame_equal(bundled.tables[kind], table, check_dtype=False)
+
+
+def test_age_groups_share_out_the_same_country_at_the_same_r0():
+    instance = generate(20, r0=1.4, ages=True)
+    np.testing.assert_array_equal(instance.population, generate(20).population)
+    assert basic_reproduction(instance, np.ones((5, 20)))() == pytest.approx(1.4)
+    assert lo.simulate(instance, "none").violations and not lo.simulate(instance, "all").violations
 
 
 @pytest.mark.parametrize(
