@@ -9,11 +9,11 @@ import numpy as np
 
 import lockdown_opt as lo
 from benchmarks.runs import SOLVERS, Run, find_instance, run
+from lockdown_opt.bound.ascent import Part
+from lockdown_opt.bound.cells import Cells
+from lockdown_opt.bound.descent import Descent
+from lockdown_opt.bound.logconvex import Prover
 from lockdown_opt.networks.generate import generate
-from lockdown_opt.sird.intervals import tighten, widest_bounds
-from lockdown_opt.solvers.auto.descent import Descent
-from lockdown_opt.solvers.auto.logconvex import build_envelope
-from lockdown_opt.solvers.auto.model import Model
 from lockdown_opt.studies.sampling import sample_scenarios
 
 # The gap asked for, and the seconds allowed.
@@ -72,14 +72,12 @@ def _run_built(instance: lo.Instance, gap: float, seconds: float) -> Run:
 
 
 def _step(instance: lo.Instance, steps: int = 10) -> float:
-    model, bounds = Model(instance), widest_bounds(instance)
-    menu = model.menu(model.mixable, model.tail)
-    openness = model.openness_range(menu)
-    tighten(model.dynamics, openness, bounds)
-    descent = Descent(
-        model, menu, build_envelope(model.dynamics, menu, openness, bounds), np.ones(menu.cost.shape), None
-    )
-    descent.advance(1)
+    cells = Cells(instance)
+    whole = Part.whole(cells)
+    choices = cells.choices(whole.allowed, whole.tail)
+    descent = Descent(Prover(cells).relax(choices, whole.states), np.ones(choices.allowed.shape), whole.warm)
+    descent.step()
     started = perf_counter()
-    descent.advance(steps)
+    for _ in range(steps):
+        descent.step()
     return (perf_counter() - started) / steps

@@ -54,8 +54,12 @@ class DecisionRows:
         demands = tuple(demand for demand, kept in zip(self.demands, chosen, strict=True) if kept)
         return DecisionRows(self.matrix[np.flatnonzero(chosen)], self.limit[chosen], demands)
 
+    @property
+    def is_run_rule(self) -> Bools:
+        return np.array([not demand.wording for demand in self.demands], bool)
+
     def without_run_rules(self) -> "DecisionRows":
-        return self.select(np.array([bool(demand.wording) for demand in self.demands], bool))
+        return self.select(~self.is_run_rule)
 
     def violations(self, decisions: Floats) -> list[Violation]:
         """The worst row of each key that `decisions` break."""

@@ -47,10 +47,6 @@ def solve(
             iteration_limit is None or iteration_limit > 0,
             f"iteration limit: is {iteration_limit}; give 1 or more",
         ),
-        (
-            not (instance.has_ages or instance.disease.onset_rate or instance.course.imported.any()),
-            "the methods do not take age groups, a latent stage or imported infections yet",
-        ),
         (threads > 0, f"threads: is {threads}; give 1 or more"),
         (
             solver is None or method == "minlp",

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import lockdown_opt as lo
+from lockdown_opt.bound.cells import Cells
+from lockdown_opt.bound.tree import Tree
 from lockdown_opt.problem.score import evaluate
-from lockdown_opt.solvers.auto.model import Model
-from lockdown_opt.solvers.auto.tree import Tree
 from lockdown_opt.solvers.tracker import Options, Tracker
-from tests.small import PAPER_FEATURES, enumerate_optimum, random_instance
+from tests.small import FEATURES, enumerate_optimum, random_instance
 
 GAP = 1e-4
 ROUNDING = 1 + 1e-9
@@ -16,7 +16,7 @@ ROUNDING = 1 + 1e-9
 
 def mixed_features(seed):
     rng = np.random.default_rng(seed)
-    return [str(feature) for feature in rng.choice(PAPER_FEATURES, rng.integers(2, 6), replace=False)]
+    return [str(feature) for feature in rng.choice(FEATURES, rng.integers(2, 6), replace=False)]
 
 
 def check_solve(instance):
@@ -40,8 +40,7 @@ def check_bound_alone(instance):
     """
     optimum = enumerate_optimum(instance)
     tracker = Tracker(instance, Options(gap=GAP))
-    tracker.offer = lambda plan: None
-    tree = Tree(Model(instance), tracker)
+    tree = Tree(Cells(instance), tracker, lambda *_: None)
     for _ in tree.steps():
         if tree.nodes > 12:
             break
@@ -50,7 +49,7 @@ def check_bound_alone(instance):
         assert tracker.lower_bound <= optimum.objective * ROUNDING
 
 
-@pytest.mark.parametrize("feature", PAPER_FEATURES)
+@pytest.mark.parametrize("feature", FEATURES)
 def test_the_optimum_is_found_and_proven(feature):
     for seed in range(3):
         check_solve(random_instance(seed, feature))
@@ -65,7 +64,7 @@ def test_run_rules_that_interact_through_the_levels_close_the_tree():
     check_solve(random_instance(1501, "min_off", "vaccination", "min_on", "wearing_effects", "short_interval", "cap"))
 
 
-@pytest.mark.parametrize("feature", PAPER_FEATURES)
+@pytest.mark.parametrize("feature", FEATURES)
 def test_no_bound_is_above_the_optimum(feature):
     for seed in range(100, 108):
         check_bound_alone(random_instance(seed, feature, *mixed_features(seed)[: seed % 4]))

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 
 from lockdown_opt import InputError
+from lockdown_opt.bound.cells import Cells
+from lockdown_opt.bound.descent import Descent, WarmStart
+from lockdown_opt.bound.logconvex import Prover
+from lockdown_opt.constraints.limits import widest_bounds
 from lockdown_opt.problem.score import evaluate
-from lockdown_opt.sird.intervals import tighten, widest_bounds
-from lockdown_opt.solvers.auto.descent import Descent
-from lockdown_opt.solvers.auto.logconvex import build_envelope
-from lockdown_opt.solvers.auto.model import Model
-from lockdown_opt.solvers.auto.sinking import Sunk
-from tests.small import EPIDEMICS, LIMITS, VARIATIONS, random_instance
+from tests.small import EPIDEMICS, LIMITS, STRUCTURES, VARIATIONS, random_instance
 
 
 def long_epidemic(seed):
     """Up to ten times the days of a small instance, so that S falls far, at any price of an infection."""
     rng = np.random.default_rng(seed)
-    features = [str(rng.choice(group)) for group in (EPIDEMICS, VARIATIONS, (*LIMITS, "max_days", "groups", "plain"))]
+    groups = [EPIDEMICS, VARIATIONS, (*LIMITS, "max_days", "groups", "quota", "plain"), STRUCTURES, STRUCTURES]
+    features = [str(rng.choice(group)) for group in groups[: rng.choice([3, 3, 4, 5])]]
     instance = random_instance(seed, *features)
     stretch = 1 if seed % 3 == 0 else int(rng.integers(2, 11))
     horizon = {key: stretch * days for key, days in dict(instance.horizon).items() if days}
@@ -30,35 +30,34 @@ def long_epidemic(seed):
 def slack_of_cuts(seed):
     """(cost − cut) / cost for random plans in a random node, under cuts from every stage of a descent."""
     rng, instance = np.random.default_rng(seed), long_epidemic(seed)
-    model = Model(instance)
-    tail = model.tail
-    allowed = rng.random(model.allowed.shape) < rng.choice([0.0, 0.2, 0.6, 1.0])
+    cells = Cells(instance)
+    tail = cells.tail
+    allowed = rng.random(cells.allowed.shape) < rng.choice([0.0, 0.2, 0.6, 1.0])
     allowed[np.arange(len(allowed)), rng.integers(allowed.shape[1], size=len(allowed))] = True
     for _ in range(rng.choice([0, 2, 12]) if len(tail.corners) > 1 else 0):
         tail = tail.split(rng.dirichlet(np.ones(len(tail.corners))))[rng.integers(2)]
-    menu, bounds = model.menu(allowed, tail), widest_bounds(instance)
-    openness = model.openness_range(menu)
-    possible = tighten(model.dynamics, openness, bounds)
+    choices = cells.choices(allowed, tail)
+    relaxation = Prover(cells).relax(choices, widest_bounds(instance.engine, instance.limit_rows))
 
     plans = []
     for _ in range(25):
         levels = ((rng.random(allowed.shape) + rng.random(allowed.shape[1]) + 0.1) * allowed).argmax(axis=1)
         corners = rng.dirichlet(np.full(len(tail.corners), 0.2))
-        plan = model.plan(model.levels.codes[levels].reshape(model.periods, -1).T, corners @ tail.corners)
+        plan = cells.plan(cells.levels.codes[levels].reshape(cells.periods, -1).T, corners @ tail.corners)
         if (outcome := evaluate(instance, plan)).feasible:
             plans.append((levels, corners, outcome.objective))
-    assert possible or not plans
+    assert relaxation or not plans
 
-    envelope, mix, prices = build_envelope(model.dynamics, menu, openness, bounds), rng.random(menu.cost.shape), None
+    mix, warm = rng.random(choices.allowed.shape), WarmStart()
     for steps in (1, 5, 30, 30) if plans else ():
-        descent = Descent(model, menu, envelope, mix, prices)
-        descent.advance(steps)
-        mix, prices, extra = descent.mix, descent.prices(stiffen=True), descent.reduced_cost
+        descent = Descent(relaxation, mix, warm)
+        sum(descent.run(steps))
+        mix, warm, extra = descent.mix, descent.warm_start(stiffen=True), descent.reduced_cost
         if seed % 2:
-            prices = prices._replace(sunk=prices.sunk or Sunk(np.zeros(0), np.zeros(0)))
+            relaxation.use_surplus(relaxation.surplus)
         for levels, corners, cost in plans:
             cut = descent.bound + extra[np.arange(len(levels)), levels].sum() + extra[-1, : len(corners)] @ corners
-            yield (cost - cut) / (cost + 1e-6 * model.money)
+            yield (cost - cut) / (cost + 1e-6 * cells.money)
 
 
 @pytest.mark.parametrize("first", range(0, 200, 50))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lockdown_opt import Plan
-from lockdown_opt.solvers.auto.runs import cheapest_runs, compile_runs, keeps_runs
+from lockdown_opt.constraints.runs import cheapest_runs, compile_runs, keeps_runs
 from tests.small import random_instance
 
 RULES = [("min_on",), ("min_off",), ("max_switches", "in_force"), ("max_days", "short_interval", "in_force")]
@@ -16,7 +16,7 @@ RULES = [("min_on",), ("min_off",), ("max_switches", "in_force"), ("max_days", "
 @pytest.mark.parametrize("seed", range(5))
 def test_the_check_and_the_shortest_path_match_enumeration(seed, features):
     instance = random_instance(seed, *features)
-    book, runs, periods = instance.rule_book, compile_runs(instance), len(instance.period_days)
+    book, runs, periods = instance.rule_book, compile_runs(instance.rule_book), len(instance.period_days)
     unit, price = book.unit_count - 1, np.random.default_rng(seed).normal(size=(periods, 2))
     lowest = np.inf
     for schedule in map(np.array, product((0, 1), repeat=periods)):

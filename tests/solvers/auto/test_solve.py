@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import lockdown_opt as lo
+from lockdown_opt.bound import levels
 from lockdown_opt.networks.generate import generate
 from lockdown_opt.problem.score import evaluate
-from lockdown_opt.solvers.auto import levels
 from lockdown_opt.solvers.tracker import Options, Tracker
 from tests.small import enumerate_optimum, random_instance
 

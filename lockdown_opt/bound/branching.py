@@ -4,33 +4,36 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from lockdown_opt.bound.cells import Cells
+from lockdown_opt.bound.descent import Descent
+from lockdown_opt.bound.logconvex import LogConvex
+from lockdown_opt.bound.tail import Tail
+from lockdown_opt.constraints.runs import cheapest_runs
 from lockdown_opt.problem.arrays import Bools, Floats
-from lockdown_opt.solvers.auto.descent import Descent
-from lockdown_opt.solvers.auto.model import Model
-from lockdown_opt.solvers.auto.runs import cheapest_runs
-from lockdown_opt.solvers.auto.tail import Tail
 
 # An open cell widens the intervals of S even where the mix has chosen: this weighs its range of effects.
 _WIDTH = 0.02
 _NARROWEST_TAIL = 1e-10
 
 
-def branch(model: Model, allowed: Bools, tail: Tail, corners: Floats, descent: Descent) -> list[tuple[Bools, Tail]]:
+def branch(
+    cells: Cells, allowed: Bools, tail: Tail, corners: Floats, descent: Descent[LogConvex]
+) -> list[tuple[Bools, Tail]]:
     """Two parts that cover the node, or none if nothing is left to split. `corners` is the tail's mix.
 
     The cell chosen is the one where mixing most flatters the relaxation: the loss from geometric
     means grows with the variance of the effect and with the cost that flows through the cell.
     """
-    menu, levels = descent.menu, allowed.shape[1]
-    effect = model.levels.members[:levels] @ model.instance.rule_book.peak_effect
+    levels = allowed.shape[1]
+    effect = cells.levels.members[:levels] @ cells.instance.rule_book.peak_effect
     effect = effect + 1e-6 * np.arange(levels) / levels  # so that levels of equal effect are split too
     mix = (descent.mix[:-1, :levels] + 1e-12) * allowed
     mix /= mix.sum(axis=1, keepdims=True) + 1e-300
     mean = mix @ effect
     span = np.where(allowed, effect, -np.inf).max(axis=1) - np.where(allowed, effect, np.inf).min(axis=1)
-    stake = descent.sensitivity + 1e-3 * menu.scale
+    stake = descent.relaxation.sensitivity + 1e-3 * cells.stake
     score = stake[:-1] * (np.maximum(0, mix @ effect**2 - mean**2) + _WIDTH * np.maximum(span, 0) ** 2)
-    score = np.where((allowed.sum(axis=1) > 1) & model.levels.complete, score, -1.0)
+    score = np.where((allowed.sum(axis=1) > 1) & cells.levels.complete, score, -1.0)
 
     variance = corners @ (np.abs(tail.corners - corners @ tail.corners) @ tail.effect) ** 2
     width = np.ptp(tail.corners, axis=0) @ (tail.effect + 1e-6)
@@ -46,26 +49,28 @@ def branch(model: Model, allowed: Bools, tail: Tail, corners: Floats, descent: D
     for side in (weak, ~weak):
         part = allowed.copy()
         part[cell] &= side
-        propagate_runs(model, part, [cell % model.units])
+        propagate_runs(cells, part, [cell % cells.units])
         children.append((part, tail))
     return children
 
 
-def propagate_runs(model: Model, allowed: Bools, units: Iterable[int]) -> None:
+def propagate_runs(cells: Cells, allowed: Bools, units: Iterable[int]) -> None:
     """Forbid, in place, each decision of these units that no schedule within the run rules makes."""
-    for unit in units if model.runs.binding.any() else ():
-        cells, options = allowed[unit :: model.units], -1
-        while options != (options := cells.sum()):  # a level ties measures together, so go round until nothing changes
-            for measure in np.flatnonzero(model.runs.binding).tolist():
-                cells &= _supported(model, cells, unit, measure)
+    for unit in units if cells.runs.binding.any() else ():
+        own = allowed[unit :: cells.units]
+        options = -1
+        while options != (options := own.sum()):  # a level ties measures together, so go round until nothing changes
+            for measure in np.flatnonzero(cells.runs.binding).tolist():
+                own &= _supported(cells, own, unit, measure)
 
 
-def _supported(model: Model, cells: Bools, unit: int, measure: int) -> Bools:
-    """(periods, levels): whether some schedule of this measure within `cells` agrees with the level."""
-    on, choice = model.levels.members[:, measure] > 0.5, np.zeros(model.periods, np.int64)
-    possible = np.column_stack([cells[:, ~on].any(axis=1), cells[:, on].any(axis=1)])
+def _supported(cells: Cells, own: Bools, unit: int, measure: int) -> Bools:
+    """(periods, levels): whether some schedule of this measure within the unit's `own` choices has the level."""
+    on = cells.levels.members[:, measure] > 0.5
+    choice = np.zeros(cells.periods, np.int64)
+    possible = np.column_stack([own[:, ~on].any(axis=1), own[:, on].any(axis=1)])
     seen = np.zeros_like(possible)
     # Each shortest path shows as many new decisions as it can; what none shows is impossible.
-    while cheapest_runs(model.runs, unit, measure, np.where(possible, seen - 1.0, np.inf), choice) < 0:
-        seen[np.arange(model.periods), choice] = True
+    while cheapest_runs(cells.runs, unit, measure, np.where(possible, seen - 1.0, np.inf), choice) < 0:
+        seen[np.arange(cells.periods), choice] = True
     return seen[:, on.astype(int)]

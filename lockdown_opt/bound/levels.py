@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lockdown_opt.bound.chain import acts_as_scalar, daily_effects, greedy_chain
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.solvers.auto.chain import acts_as_scalar, greedy_chain
 
 _FEW_LEVELS = 32  # so many are always affordable
 _MOST_LEVELS = 4096
 _MOST_PRICES = 5_000_000  # levels × cells, in the search
-_MOST_ENTRIES = 200_000  # levels × days × districts × scenarios, in a relaxation
+_MOST_ENTRIES = 200_000  # levels × days × groups × districts × scenarios, in a relaxation
+_RULES_ARE_WORTH = 15  # times as many
 _MOST_CORNERS = 256
 
 
@@ -40,17 +41,20 @@ def bit_codes(active: Bools) -> Ints:
     return active @ (1 << np.arange(active.shape[-1]))
 
 
-def list_levels(instance: Instance, unit_cost: Floats, needed: Bools) -> Levels:
-    """`unit_cost` is (units, measures). The combinations in `needed`, (any, measures), are always listed."""
-    book, course, count = instance.rule_book, instance.course, len(instance.measures)
+def list_levels(instance: Instance, unit_cost: Floats, needed: Bools, ruled: bool) -> Levels:
+    """`unit_cost` is (units, measures). The combinations in `needed`, (any, measures), are always listed.
+
+    `ruled` says that there are rows over the decisions, which the corners alone would have to ignore.
+    """
+    book = instance.rule_book
+    count = len(instance.measures)
     most = int(np.clip(_MOST_PRICES // book.fixed[..., 0].size, _FEW_LEVELS, _MOST_LEVELS))
     pool = book.combinations(unit_cost.sum(axis=0), most)
     corners = _corners(instance, unit_cost)
     # Where the corners would ignore a rule, or give no bound, listing every level is worth more work.
-    ruled = book.requires or book.excludes or instance.rules.fixed or book.max_days.min() < len(instance.period_of_day)
-    affordable = (
-        _MOST_ENTRIES * (15 if ruled or corners is None else 1) // course.adherence.size // len(course.infected)
-    )
+    needs_all = ruled or book.requires or book.excludes or instance.rules.fixed or corners is None
+    entries = instance.engine.unvaccinated.size * len(instance.scenarios)
+    affordable = _MOST_ENTRIES * (_RULES_ARE_WORTH if needs_all else 1) // entries
     if 2**count <= most and len(pool) <= max(_FEW_LEVELS, affordable):
         return Levels(pool, np.ones(len(pool), bool), len(pool), complete=True, covers=True)
 
@@ -66,7 +70,8 @@ def list_levels(instance: Instance, unit_cost: Floats, needed: Bools) -> Levels:
 
 def _corners(instance: Instance, unit_cost: Floats) -> Floats | None:
     peak = instance.rule_book.peak_effect
-    if acts_as_scalar(np.vstack([peak, *instance.course.effect[:, : instance.horizon.planned_days]])) is None:
+    effects = daily_effects(instance, slice(instance.horizon.planned_days))
+    if len(instance.rule_book.peak_effects) > 1 or acts_as_scalar(np.vstack([peak, effects])) is None:
         return None
     rankings = np.argsort(unit_cost / np.maximum(peak, 1e-300), axis=1, kind="stable")
     distinct = unit_cost[np.unique(rankings, axis=0, return_index=True)[1]]

@@ -5,9 +5,9 @@ from math import log
 import numpy as np
 from numpy.typing import NDArray
 
+from lockdown_opt.constraints.runs import Runs
 from lockdown_opt.epidemic.compiled import part
 from lockdown_opt.problem.arrays import Ints
-from lockdown_opt.solvers.auto.runs import Runs
 
 RandomState = NDArray[np.uint64]
 

@@ -8,14 +8,11 @@ from threading import Event
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from lockdown_opt.bound.cells import ROUND_EFFORT, Cells
+from lockdown_opt.bound.tree import Tree
 from lockdown_opt.problem.plan import Plan
-from lockdown_opt.sird.intervals import StateBounds, tighten
-from lockdown_opt.solvers.auto.descent import Descent
-from lockdown_opt.solvers.auto.model import ROUND_EFFORT, Model
-from lockdown_opt.solvers.auto.penalty import measure_rows
-from lockdown_opt.solvers.auto.runs import cheapest_runs, keeps_runs
-from lockdown_opt.solvers.auto.search import Search
-from lockdown_opt.solvers.auto.tree import Tree
+from lockdown_opt.search.search import Search
+from lockdown_opt.search.walker import Walker
 from lockdown_opt.solvers.tracker import Tracker
 
 # A small instance starts on one thread, where it is often solved, and then with the same plan every time.
@@ -27,9 +24,9 @@ _GRACE = 0.7  # seconds beyond a very short time limit, for a first plan and bou
 def run(tracker: Tracker) -> None:
     # BLAS threads would spin on the cores that the kernels need.
     with threadpool_limits(1, user_api="blas"):
-        model = _prepare(tracker)
-        search, tree = Search(model, tracker, tracker.options.seed), Tree(model, tracker)
-        _load_kernels(search)
+        cells = _prepare(tracker)
+        search = Search(cells, tracker, tracker.options.seed)
+        tree = Tree(cells, tracker, Walker(cells, tracker).try_plan)
         try:
             _work(tracker, search, tree)
         finally:
@@ -40,28 +37,15 @@ def run(tracker: Tracker) -> None:
                     break
 
 
-def _prepare(tracker: Tracker) -> Model:
+def _prepare(tracker: Tracker) -> Cells:
     instance = tracker.instance
+    extension = tracker.options.extension
     tracker.offer(Plan.none(instance))
     tracker.offer(Plan.all(instance))
-    model = Model(instance)
-    if model.fallback.any():
-        tracker.offer(model.plan(model.fallback, np.zeros(len(instance.measures))))
-    return model
-
-
-def _load_kernels(search: Search) -> None:
-    """Call each kernel with no work, so that any compiling is done on this thread, where Ctrl-C reaches it."""
-    model, annealer = search.model, search.annealer
-    annealer.go_to(annealer.walk.level, annealer.walk.shares)
-    annealer.anneal(0.0, 0.0, 0.0)
-    Descent(model, search.menu, None, np.ones(search.menu.cost.shape), None).advance(0)
-    no_days = np.zeros((2, model.scenarios, 0, len(model.dynamics.own)))
-    tighten(model.dynamics, no_days, StateBounds(no_days, no_days, no_days))
-    measure_rows(model.rows, annealer.path.infected, annealer.path.new, 0.0, annealer.multipliers)
-    keeps_runs(model.runs, 0, model.fallback[0], 0)
-    if model.runs.binding.any():
-        cheapest_runs(model.runs, 0, 0, np.zeros((model.periods, 2)), np.zeros(model.periods, np.int64))
+    cells = Cells(instance, extension.rows if extension else None)
+    if cells.fallback.any():
+        tracker.offer(cells.plan(cells.fallback, np.zeros(len(instance.measures))))
+    return cells
 
 
 def _work(tracker: Tracker, search: Search, tree: Tree) -> None:
@@ -77,7 +61,7 @@ def _work(tracker: Tracker, search: Search, tree: Tree) -> None:
             effort -= next(steps, np.inf)
 
     searching, proving = search.steps(), tree.steps()
-    rounds = options.iteration_limit or (_LOCKSTEP_ROUNDS if search.model.effort < _SMALL_EFFORT else 0)
+    rounds = options.iteration_limit or (_LOCKSTEP_ROUNDS if search.cells.effort < _SMALL_EFFORT else 0)
     done = 0
     while not finished() and (done < rounds or (options.threads == 1 and not options.iteration_limit)):
         work(searching, ROUND_EFFORT)
@@ -88,7 +72,7 @@ def _work(tracker: Tracker, search: Search, tree: Tree) -> None:
 
     def second_search() -> Iterator[float]:
         if not tracker.closed:
-            yield from Search(search.model, tracker, options.seed + 2**31).steps()
+            yield from Search(search.cells, tracker, options.seed + 2**31).steps()
 
     with ThreadPoolExecutor(1) as pool:
         other = pool.submit(work, chain(proving, second_search()))

@@ -3,6 +3,15 @@
 import numpy as np
 
 from lockdown_opt.problem.arrays import Floats
+from lockdown_opt.problem.instance import Instance
+
+
+def daily_effects(instance: Instance, days: slice) -> Floats:
+    """(any, measures): the effects in every scenario, setting and age group on these steps."""
+    count = len(instance.measures)
+    strength = np.unique(instance.course.strength[:, days].reshape(-1, count), axis=0)
+    effects = np.unique(instance.ages.effect.reshape(count, -1).T, axis=0)
+    return (strength[:, None] * effects).reshape(-1, count)
 
 
 def acts_as_scalar(effect: Floats) -> Floats | None:

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lockdown_opt.constraints.rules import FREE
+from lockdown_opt.constraints.rules import FREE, RuleBook
 from lockdown_opt.epidemic.compiled import allocating_kernel, kernel
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
-from lockdown_opt.problem.instance import Instance
 
 
 class Runs(NamedTuple):
@@ -23,8 +22,10 @@ class Runs(NamedTuple):
     period_days: Ints  # (periods,)
 
 
-def compile_runs(instance: Instance) -> Runs:
-    book, interval, periods = instance.rule_book, instance.horizon.decision_interval, len(instance.period_days)
+def compile_runs(book: RuleBook) -> Runs:
+    instance = book.statement
+    interval = instance.horizon.decision_interval
+    periods = len(instance.period_days)
     shortest = np.clip(-(-np.array([book.min_off_days, book.min_on_days]) // interval), 1, periods)
     owed = np.where(book.was_active, book.min_on_days, book.min_off_days) - book.days_in_state
     held = np.clip(-(-owed // interval), 0, periods)
@@ -35,13 +36,13 @@ def compile_runs(instance: Instance) -> Runs:
     return Runs(binding, shortest, book.was_active.copy(), held, switches, days, instance.period_days.copy())
 
 
-def forced_decisions(instance: Instance, runs: Runs) -> Ints:
+def forced_decisions(book: RuleBook, runs: Runs) -> Ints:
     """(units, periods, measures): 0 or 1 where a fixed decision or the past settles it, else FREE."""
     period = np.arange(len(runs.period_days))[:, None]
     held = (period < runs.held[:, None]) | (runs.switches[:, None] == 0)
     forced = np.where(runs.days[:, None] < runs.period_days[:, None], 0, FREE)
     forced = np.where(held, runs.was_active[:, None], forced)
-    return np.where(instance.rule_book.fixed == FREE, forced, instance.rule_book.fixed)
+    return np.where(book.fixed == FREE, forced, book.fixed)
 
 
 @kernel

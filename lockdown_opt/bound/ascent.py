@@ -1,0 +1,138 @@
+"""Raises the bound of one part of the plans, by turns of tightening, descent and fixing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lockdown_opt.bound.branching import propagate_runs
+from lockdown_opt.bound.cells import Cells
+from lockdown_opt.bound.descent import Descent, WarmStart
+from lockdown_opt.bound.logconvex import LogConvex, Prover
+from lockdown_opt.bound.surplus import Surplus
+from lockdown_opt.bound.tail import Tail
+from lockdown_opt.constraints.limits import widest_bounds
+from lockdown_opt.problem.arrays import Bools, Floats
+
+_STAGE_OVERHEAD = 1e6  # the effort of setting up a stage
+_FEWER_CHOICES = 0.95  # a stage that leaves less of the choices, or of the tail, is worth another
+_SHORTER_TAIL = 0.7
+_SETTLED = 0.03  # of what the bound lacks: by how much the multipliers may still be off
+_MOST_PROPAGATED = 500  # cells, beyond which the run rules take longer to propagate than they save
+
+
+class Patience(NamedTuple):
+    stages: tuple[int, ...]  # the steps of each descent
+    least_gain: float  # of what the bound lacks: a stage that gains less is the last
+
+
+@dataclass(order=True)
+class Part:
+    """The plans whose levels are allowed and whose tail lies in a region, with a start for their bound."""
+
+    bound: float
+    allowed: Bools = field(compare=False)  # (cells without the tail, levels)
+    tail: Tail = field(compare=False)
+    states: Floats = field(compare=False)  # their lowest and highest states
+    mix: Floats = field(compare=False)  # (cells without the tail, levels)
+    corners: Floats = field(compare=False)  # the same for the tail
+    warm: WarmStart = field(compare=False, default=WarmStart())
+    surplus: Surplus | None = field(compare=False, default=None)
+    cycles: bool = field(compare=False, default=True)
+
+    @staticmethod
+    def whole(cells: Cells) -> Part:
+        states = widest_bounds(cells.engine, cells.instance.limit_rows)
+        corners = np.ones(len(cells.tail.corners))
+        return Part(0.0, cells.mixable, cells.tail, states, np.ones(cells.mixable.shape), corners)
+
+    @property
+    def size(self) -> tuple[int, float]:
+        """The number of choices, and the extent of the tail."""
+        return int(self.allowed.sum()), float(np.ptp(self.tail.corners, axis=0).sum())
+
+    def start(self, shape: tuple[int, ...]) -> Floats:
+        start = np.zeros(shape)
+        start[:-1, : self.mix.shape[1]] = self.mix
+        start[-1, : len(self.corners)] = self.corners
+        return start
+
+
+class Ascent:
+    """`cutoff` tells the cost from which plans are of no interest, and `has_plan` whether any is known."""
+
+    def __init__(self, cells: Cells, cutoff: Callable[[], float], has_plan: Callable[[], bool]) -> None:
+        self.cells = cells
+        self.prover = Prover(cells)
+        self.floor = np.inf  # the lowest bound of anything that was set aside
+        self._cutoff = cutoff
+        self._has_plan = has_plan
+
+    def climb(self, part: Part, patience: Patience) -> Generator[float, None, Descent[LogConvex] | None]:
+        """Yields the effort spent. Returns the last descent, or None if the part is settled."""
+        part.states = part.states.copy()
+        relaxation: LogConvex | None = None
+        narrowed = True
+        previous = -np.inf
+        for steps in patience.stages:
+            if part.bound >= self._cutoff():
+                return None
+            if narrowed:
+                relaxation = self._relax(part)
+            if relaxation is None:
+                part.bound = np.inf
+                return None
+            if part.surplus:
+                relaxation.use_surplus(part.surplus)
+            descent = Descent(relaxation, part.start(relaxation.choices.allowed.shape), part.warm)
+            yield _STAGE_OVERHEAD
+            for effort in descent.run(steps, self._cutoff()):
+                part.bound = max(part.bound, descent.bound)
+                yield effort
+            part.mix = descent.mix[:-1, : part.mix.shape[1]]
+            part.corners = descent.mix[-1, : len(part.corners)]
+            cutoff = self._cutoff()
+            if part.bound >= cutoff:
+                return None
+            if not np.isfinite(descent.bound):
+                break
+
+            choices, extent = part.size
+            narrowed = self._fix(part, descent, cutoff)
+            shrunk = part.size[0] < _FEWER_CHOICES * choices or part.size[1] < _SHORTER_TAIL * extent
+            missing = min(cutoff, 2 * part.bound + self.cells.money) - part.bound
+            unsettled = descent.climbing or descent.residual > _SETTLED * missing
+            # Only multipliers that grow without end prove that a limit is just out of reach.
+            unsettled |= not self._has_plan() and descent.excess > 1e-6
+            part.warm = descent.warm_start(stiffen=unsettled)
+            gained = descent.bound - previous
+            previous = descent.bound
+            if not (shrunk or unsettled or gained > patience.least_gain * missing):
+                break
+        return descent
+
+    def _relax(self, part: Part) -> LogConvex | None:
+        if not len(part.tail.corners):
+            return None
+        return self.prover.relax(self.cells.choices(part.allowed, part.tail), part.states, part.cycles)
+
+    def _fix(self, part: Part, descent: Descent[LogConvex], cutoff: float) -> bool:
+        """Set aside the choices whose reduced cost lifts the bound above the cutoff. True if there are any."""
+        bound_with = descent.bound + descent.reduced_cost
+        tail = part.tail
+        allowed = part.allowed
+        part.tail = tail.trimmed(bound_with[-1, : len(tail.corners)] - cutoff)
+        if part.tail is not tail:
+            self.floor = min(self.floor, cutoff)
+            part.corners = part.tail.weights_near(tail.point(part.corners))
+        bound_with = bound_with[:-1, : allowed.shape[1]]
+        useless = allowed & (bound_with >= cutoff)
+        if self.cells.levels.complete and useless.any():
+            self.floor = min(self.floor, bound_with[useless].min())
+            part.allowed = allowed & ~useless
+            if len(allowed) < _MOST_PROPAGATED:
+                propagate_runs(self.cells, part.allowed, range(self.cells.units))
+        return part.tail is not tail or part.allowed is not allowed

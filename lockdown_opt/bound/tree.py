@@ -1,0 +1,113 @@
+"""Best-first branch and bound on the log-convex relaxation."""
+
+import heapq
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lockdown_opt.bound.ascent import Ascent, Part, Patience
+from lockdown_opt.bound.branching import branch
+from lockdown_opt.bound.cells import Cells
+from lockdown_opt.bound.descent import FIRMNESS, Descent
+from lockdown_opt.bound.logconvex import LogConvex
+from lockdown_opt.bound.tail import Tail
+from lockdown_opt.problem.arrays import Floats, Ints
+from lockdown_opt.solvers.tracker import Tracker
+
+_MEMORY = 400e6  # bytes of open parts, beyond which the tree stops growing
+_BYTES_OF_A_PART = 3000  # besides its arrays
+_TRIAL = Patience((15, 25, 40, 60), 0.02)
+_ROOT = Patience((60, 80, 100, 100, 150, 150, 200, 200, 300, 300, 300, 300, 300), 0.004)
+_NODE = Patience((15, 20, 30, 40, 60, 80, 80, 80, 80, 80), 0.1)
+_SOFTENING = 9  # a child may not need its parent's stiff penalty, which slows the descent
+_CHOSEN = 0.9  # the weight from which a mix has all but chosen a level
+_MOST_UNDECIDED = 2  # cells, for a mix to be worth simulating as a plan
+_WORTH_SURPLUS = 0.02  # of the bound: what the reference must cost beyond it
+
+
+class Tree:
+    """`try_plan` is offered the levels, as (units, periods), the tail and the shares that a part suggests."""
+
+    def __init__(self, cells: Cells, tracker: Tracker, try_plan: Callable[[Ints, Tail, Floats], None]) -> None:
+        self.cells = cells
+        self.tracker = tracker
+        self.nodes = 0
+        self.ascent = Ascent(cells, self._cutoff, lambda: tracker.best is not None)
+        self._try_plan = try_plan
+        self._open: list[Part] = []
+        self.can_bound = cells.levels.covers and cells.tail.covers
+        if self.can_bound:
+            tracker.raise_bound(0.0)
+        else:
+            tracker.notes.append("No bound: there are too many measures whose effects or costs vary separately.")
+
+    def _cutoff(self) -> float:
+        """Plans that cost this much are of no interest. Without an incumbent, no plan costs that much."""
+        wanted = self.tracker.objective * (1 - 0.999 * max(self.tracker.options.gap, 1e-9))
+        return min(wanted, 1.001 * self.cells.ceiling + 1)
+
+    def steps(self) -> Iterator[float]:
+        """Yields the effort spent, and ends when it can prove no more."""
+        if not self.can_bound:
+            return
+        root = Part.whole(self.cells)
+        size = root.mix.nbytes + root.allowed.nbytes + root.states.nbytes / 2 + _BYTES_OF_A_PART
+        self._open = [root]
+        while self._open and len(self._open) * size < _MEMORY:
+            part = heapq.heappop(self._open)
+            self.nodes += 1
+            descent = yield from (self._bound_root(part) if part is root else self._climb(part, _NODE))
+            children = self._split(part, descent) if descent else []
+            for child in children:
+                heapq.heappush(self._open, child)
+            if not children:
+                self.ascent.floor = min(self.ascent.floor, part.bound)
+            self._report(np.inf)
+        if not self._open and self.ascent.floor > self.cells.ceiling:
+            self.tracker.prove_infeasible()
+
+    def _report(self, current: float) -> None:
+        bound = min(current, self.ascent.floor, self._open[0].bound if self._open else np.inf)
+        if bound <= self.cells.ceiling:
+            self.tracker.raise_bound(bound)
+
+    def _climb(self, part: Part, patience: Patience) -> Generator[float, None, Descent[LogConvex] | None]:
+        climbing = self.ascent.climb(part, patience)
+        while True:
+            try:
+                effort = next(climbing)
+            except StopIteration as finished:
+                descent: Descent[LogConvex] | None = finished.value
+                return descent
+            self._report(part.bound)
+            yield effort
+
+    def _bound_root(self, root: Part) -> Generator[float, None, Descent[LogConvex] | None]:
+        """Where immunity is worth much, the cut lies far below the reference. A surplus then closes that gap."""
+        descent = yield from self._climb(root, _TRIAL)
+        if descent and descent.relaxation.value - descent.bound > _WORTH_SURPLUS * abs(root.bound):
+            descent.relaxation.use_surplus()
+            root.surplus = descent.relaxation.surplus
+        return descent and (yield from self._climb(root, _ROOT))
+
+    def _split(self, part: Part, descent: Descent[LogConvex]) -> list[Part]:
+        corners = part.corners / part.corners.sum()
+        self._suggest_plan(part, corners)
+        if not part.allowed.any(axis=1).all():
+            part.bound = np.inf
+        if part.bound >= self._cutoff():
+            return []
+        warm = replace(part.warm, firmness=max(FIRMNESS, part.warm.firmness / _SOFTENING))
+        shares = part.tail.point(corners)
+        return [
+            replace(part, allowed=allowed, tail=tail, corners=tail.weights_near(shares), warm=warm, surplus=None)
+            for allowed, tail in branch(self.cells, part.allowed, part.tail, corners, descent)
+        ]
+
+    def _suggest_plan(self, part: Part, corners: Floats) -> None:
+        cells = self.cells
+        mix = (part.mix + 1e-9) * (part.allowed & cells.allowed[:, : cells.levels.mixed])
+        if (mix.max(axis=1) < _CHOSEN).sum() <= _MOST_UNDECIDED and mix.any(axis=1).all():
+            level = np.ascontiguousarray(mix.argmax(axis=1).reshape(cells.periods, cells.units).T)
+            self._try_plan(level, part.tail, part.tail.point(corners))

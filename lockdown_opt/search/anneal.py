@@ -1,0 +1,178 @@
+"""Simulated annealing on the local models, with every batch of changes checked by exact simulation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lockdown_opt.bound.cells import Calendar, Cells
+from lockdown_opt.constraints.penalty import Multipliers, PricedRows, penalise, weigh_rows
+from lockdown_opt.constraints.runs import Runs
+from lockdown_opt.epidemic.adjoint import Adjoint, backward, blank_adjoint, copy
+from lockdown_opt.epidemic.compiled import kernel, part
+from lockdown_opt.epidemic.engine import Engine, blank_states
+from lockdown_opt.epidemic.step import Path, blank_path
+from lockdown_opt.problem.arrays import Floats, Ints
+from lockdown_opt.search.local import blank_local, freeze
+from lockdown_opt.search.moves import RandomState, exponential, uniform
+from lockdown_opt.search.remainder import open_ledger
+from lockdown_opt.search.visit import Visitor, visit
+from lockdown_opt.search.walker import COST, MERIT, Menu, Walk, Walker, apply_levels, assess
+from lockdown_opt.solvers.tracker import Tracker
+
+# A batch grows while the local models predict well, and shrinks when the simulation refutes them.
+_GROWTH = 1.1
+_SHRINKAGE = 0.7
+_GAIN_EXPECTED = 0.5  # the share of its predicted gain that a batch has to show
+_EFFORT_OF_A_ROW = 10
+
+
+class Batch(NamedTuple):
+    size: Floats  # (1,): how many changes go into one
+    order: Ints  # (units,): of the visits
+    saved_level: Ints  # (units, periods): at the last exact simulation
+    weights: Floats  # the merit's slope in the states
+    adjoint: Adjoint
+    spare_path: Path
+
+
+class Annealer(Walker):
+    def __init__(self, cells: Cells, tracker: Tracker, seed: int) -> None:
+        super().__init__(cells, tracker)
+        engine = cells.engine
+        self.visitor = Visitor(
+            local=blank_local(cells, self.menu),
+            ledger=open_ledger(self),
+            random=np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64),
+            codes=cells.levels.codes,
+            sorted_codes=self.sorted_codes,
+            level_of_code=self.level_of_code,
+            on_decisions=np.zeros(len(cells.prices)),
+            schedule=np.zeros(cells.periods, np.int64),
+            trial_level=np.zeros(cells.periods, np.int64),
+        )
+        self.batch = Batch(
+            size=np.ones(1),
+            order=np.arange(cells.units),
+            saved_level=self.walk.level.copy(),
+            weights=blank_states(engine),
+            adjoint=blank_adjoint(engine, by_intensity=False),
+            spare_path=blank_path(engine),
+        )
+        self.simulation = float(cells.effort + _EFFORT_OF_A_ROW * (len(self.rows.limit) + len(self.rows.column)))
+
+    def anneal(self, temperature: float, effort: float, learning: float) -> None:
+        """Walk on for about `effort` multiplications.
+
+        `temperature` is a share of the money at stake in a cell, and `learning` is how fast the
+        rows' multipliers follow their pull.
+        """
+        cells = self.cells
+        problem = (cells.engine, cells.calendar, self.menu, cells.runs, self.rows)
+        state = (self.multipliers, self.visitor, self.walk, self.path, self.batch)
+        run_batches(*problem, *state, float(temperature), float(effort), self.simulation, float(learning))
+
+
+@kernel
+def run_batches(
+    engine: Engine,
+    calendar: Calendar,
+    menu: Menu,
+    runs: Runs,
+    rows: PricedRows,
+    multipliers: Multipliers,
+    visitor: Visitor,
+    walk: Walk,
+    path: Path,
+    batch: Batch,
+    temperature: float,
+    effort: float,
+    simulation: float,
+    learning: float,
+) -> None:
+    units = len(batch.order)
+    ledger = visitor.ledger
+    _settle(menu, walk, batch, 0, units, True)
+    current = path
+    spare = batch.spare_path
+    place = units
+    accepted = True
+    merit = 0.0
+    while effort > 0:
+        if accepted:
+            merit = walk.numbers[COST] + _learn(rows, multipliers, learning)
+            copy(multipliers.value, ledger.settled)
+            weigh_rows(rows, multipliers.slope, menu.cost_weights, batch.weights, visitor.on_decisions)
+            for column in range(len(menu.prices)):
+                visitor.on_decisions[column] += menu.prices[column]
+            backward(engine, walk.intensity, current, batch.weights, batch.adjoint)
+            effort -= simulation
+        copy(ledger.settled, ledger.estimate)
+        if place == units:
+            place = 0
+            _shuffle(visitor.random, batch.order)
+
+        first = place
+        size = int(batch.size[0])
+        made = 0
+        predicted = 0.0
+        heat = 0.0
+        while place < units and made < size and effort > 0:
+            unit = batch.order[place]
+            place += 1
+            strands = freeze(engine, menu, current, batch.adjoint, batch.weights, visitor.local, unit)
+            warmth = temperature * menu.stake[unit]
+            count, change, spent = visit(
+                engine, calendar, menu, runs, rows, multipliers, visitor, walk, unit, strands, warmth, size - made
+            )
+            effort -= spent
+            if count:
+                made += count
+                predicted += change
+                heat += warmth
+                apply_levels(menu, walk, unit)
+
+        accepted = False
+        if made:
+            assess(engine, menu, rows, multipliers, walk, spare, 0)
+            effort -= simulation
+            # The local steps have been accepted at their predicted cost; only the error is left to judge.
+            tolerated = max(predicted, _GAIN_EXPECTED * predicted) + heat * exponential(visitor.random)
+            accepted = walk.numbers[MERIT] - merit < tolerated
+            _settle(menu, walk, batch, first, place, accepted)
+            if accepted:
+                current, spare = spare, current
+                batch.size[0] *= _GROWTH if made >= size else 1.0
+            else:
+                copy(ledger.settled, multipliers.value)
+                penalise(rows, multipliers)
+                batch.size[0] = max(1.0, batch.size[0] * _SHRINKAGE)
+    assess(engine, menu, rows, multipliers, walk, path, 0)
+
+
+@part
+def _learn(rows: PricedRows, multipliers: Multipliers, learning: float) -> float:
+    """Move the multipliers towards their pull, and return the penalty under the new ones."""
+    penalise(rows, multipliers)
+    for row in range(len(rows.limit)):
+        multipliers.centre[row] += learning * (multipliers.pull[row] - multipliers.centre[row])
+    return penalise(rows, multipliers)
+
+
+@part
+def _shuffle(random: RandomState, order: Ints) -> None:
+    for last in range(len(order)):
+        other = int(uniform(random) * (last + 1))
+        order[last], order[other] = order[other], order[last]
+
+
+@part
+def _settle(menu: Menu, walk: Walk, batch: Batch, first: int, end: int, keep: bool) -> None:
+    """Keep or undo the changes to the units visited from `first` to `end`."""
+    source = walk.level if keep else batch.saved_level
+    target = batch.saved_level if keep else walk.level
+    for place in range(first, end):
+        unit = batch.order[place]
+        for period in range(source.shape[1]):
+            target[unit, period] = source[unit, period]
+        if not keep:
+            apply_levels(menu, walk, unit)

@@ -1,0 +1,185 @@
+"""Metropolis steps on the schedule of one unit, judged by its local model."""
+
+from typing import NamedTuple
+
+from lockdown_opt.bound.cells import Calendar
+from lockdown_opt.constraints.penalty import Multipliers, PricedRows
+from lockdown_opt.constraints.runs import Runs, keeps_runs
+from lockdown_opt.epidemic.compiled import formula, part
+from lockdown_opt.epidemic.engine import Engine
+from lockdown_opt.problem.arrays import Floats, Ints
+from lockdown_opt.search.local import Local, adopt_trial, run_strands, set_blocks
+from lockdown_opt.search.moves import RandomState, exponential, propose
+from lockdown_opt.search.remainder import Ledger, enter_decision, enter_states, penalty_remainder
+from lockdown_opt.search.walker import Menu, Walk
+
+_PROPOSALS_PER_PERIOD = 12
+# The share by which the first-order cost of the later days may be wrong. A trial that is too dear by more is dropped.
+_DOUBT = 0.02
+# Efforts, in multiplications
+_OF_A_PROPOSAL = 400
+_OF_A_ROW = 40
+_OF_A_GROUP = 14  # on one day of one strand, as is the next
+_OF_A_PAIR = 6
+
+
+class Visitor(NamedTuple):
+    """All that a visit needs besides the instance and the walk."""
+
+    local: Local
+    ledger: Ledger
+    random: RandomState
+    codes: Ints  # (levels,): as bit sets
+    sorted_codes: Ints
+    level_of_code: Ints  # for each of `sorted_codes`
+    on_decisions: Floats  # the merit's slope in (y, z), without the epidemic
+    schedule: Ints  # (periods,): the trial as bit sets
+    trial_level: Ints  # (periods,)
+
+
+@part
+def visit(
+    engine: Engine,
+    calendar: Calendar,
+    menu: Menu,
+    runs: Runs,
+    rows: PricedRows,
+    multipliers: Multipliers,
+    visitor: Visitor,
+    walk: Walk,
+    unit: int,
+    strands: int,
+    temperature: float,
+    most: int,
+) -> tuple[int, float, float]:
+    """Make up to `most` changes to the unit's levels. Returns their number, their predicted cost and the effort."""
+    local = visitor.local
+    level = walk.level[unit]
+    periods = len(level)
+    days = menu.first_day[-1]
+    groups = len(engine.deaths)
+    of_a_day = strands * groups * (_OF_A_GROUP + _OF_A_PAIR * groups)
+    for period in range(periods):
+        visitor.schedule[period] = visitor.codes[level[period]]
+        visitor.trial_level[period] = level[period]
+    _run_trial(engine, calendar, menu, visitor, walk, strands, 0, days, True)
+    _adopt(engine, calendar, local, strands, 0, days)
+
+    made = 0
+    predicted = 0.0
+    effort = 4.0 * of_a_day * days
+    for _ in range(_PROPOSALS_PER_PERIOD * periods):
+        first, end = propose(runs, visitor.random, visitor.schedule)
+        changed, spending = _read_proposal(menu, visitor, walk, unit, first, end)
+        effort += _OF_A_PROPOSAL
+        if changed and keeps_runs(runs, unit, visitor.schedule, changed):
+            start = menu.first_day[first]
+            stop = menu.first_day[end]
+            allowance = temperature * exponential(visitor.random) - spending
+            change, later = _run_trial(engine, calendar, menu, visitor, walk, strands, start, stop, True)
+            effort += of_a_day * (stop - start)
+            if change < allowance + _DOUBT * later:
+                change, _ = _run_trial(engine, calendar, menu, visitor, walk, strands, stop, days, False)
+                effort += of_a_day * (days - stop)
+            if change < allowance:
+                listed = enter_states(rows, visitor.ledger, local, unit, start)
+                listed = _enter_decisions(menu, visitor, level, unit, first, end, listed)
+                remainder = penalty_remainder(rows, multipliers, visitor.ledger, listed, allowance - change)
+                effort += _OF_A_ROW * listed
+                if remainder <= allowance - change:
+                    _adopt(engine, calendar, local, strands, start, stop)
+                    effort += 2 * of_a_day * days
+                    made += 1
+                    predicted += change + remainder + spending
+                    for period in range(first, end):
+                        level[period] = visitor.trial_level[period]
+        for period in range(first, end):
+            visitor.schedule[period] = visitor.codes[level[period]]
+        if made >= most:
+            break
+    return made, predicted, effort
+
+
+@formula
+def _read_proposal(menu: Menu, visitor: Visitor, walk: Walk, unit: int, first: int, end: int) -> tuple[int, float]:
+    """Set the trial's levels. Returns the measures that change, none if a level is not allowed, and their price."""
+    units, periods = walk.level.shape
+    measures = menu.members.shape[1]
+    changed = 0
+    spending = 0.0
+    for period in range(first, end):
+        now = walk.level[unit, period]
+        trial = now
+        difference = visitor.schedule[period] ^ visitor.codes[now]
+        if difference:
+            trial = _find_level(visitor, visitor.schedule[period])
+            if trial < 0 or not menu.allowed[period * units + unit, trial]:
+                return 0, 0.0
+            for measure in range(measures):
+                price = visitor.on_decisions[(unit * periods + period) * measures + measure]
+                spending += price * (menu.members[trial, measure] - menu.members[now, measure])
+        changed |= difference
+        visitor.trial_level[period] = trial
+    return changed, spending
+
+
+@formula
+def _find_level(visitor: Visitor, code: int) -> int:
+    low = 0
+    high = len(visitor.sorted_codes) - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if visitor.sorted_codes[middle] < code:
+            low = middle + 1
+        else:
+            high = middle
+    return visitor.level_of_code[low] if visitor.sorted_codes[low] == code else -1
+
+
+@formula
+def _enter_decisions(menu: Menu, visitor: Visitor, level: Ints, unit: int, first: int, end: int, listed: int) -> int:
+    measures = menu.members.shape[1]
+    for period in range(first, end):
+        for measure in range(measures):
+            change = menu.members[visitor.trial_level[period], measure] - menu.members[level[period], measure]
+            if change:
+                listed = enter_decision(
+                    visitor.ledger, listed, (unit * len(level) + period) * measures + measure, change
+                )
+    return listed
+
+
+@part
+def _run_trial(
+    engine: Engine,
+    calendar: Calendar,
+    menu: Menu,
+    visitor: Visitor,
+    walk: Walk,
+    strands: int,
+    first: int,
+    end: int,
+    changed: bool,
+) -> tuple[float, float]:
+    """`run_strands`, after setting the trial's blocks if they have `changed`."""
+    groups = len(engine.deaths)
+    if changed:
+        for span in range(calendar.span_of[first], calendar.span_of[end - 1] + 1):
+            period = calendar.period_of[span]
+            measures = menu.members[visitor.trial_level[period]] if period < len(visitor.schedule) else walk.shares
+            if groups == 1:
+                set_blocks(engine, calendar, visitor.local, strands, span, measures, 1)
+            else:
+                set_blocks(engine, calendar, visitor.local, strands, span, measures, groups)
+    if groups == 1:
+        return run_strands(engine, calendar, visitor.local, strands, first, end, changed, 1)
+    return run_strands(engine, calendar, visitor.local, strands, first, end, changed, groups)
+
+
+@part
+def _adopt(engine: Engine, calendar: Calendar, local: Local, strands: int, first: int, end: int) -> None:
+    groups = len(engine.deaths)
+    if groups == 1:
+        adopt_trial(engine, calendar, local, strands, first, end, 1)
+    else:
+        adopt_trial(engine, calendar, local, strands, first, end, groups)
