@@ -12,6 +12,7 @@ nav:
   - Use:
       - tutorial.md
       - advice.md
+      - vaccines.md
       - data.md
       - report.md
       - studies.md

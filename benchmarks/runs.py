@@ -23,6 +23,10 @@ SOLVERS = {
     "Ipopt, states": [*_IPOPT, "--form", "states"],
     "Ipopt, shooting": [*_IPOPT, "--form", "shooting"],
 }
+ALLOCATORS = {
+    "vaccinate": [sys.executable, "-m", "lockdown_opt", "vaccinate"],
+    "Ipopt": [sys.executable, "-m", "benchmarks.vaccines.shooting"],
+}
 _GRACE = 1.25  # of the time limit: then a run is ended
 _MEMORY = 12e9  # bytes: so is one that takes more
 
@@ -40,6 +44,7 @@ class Run:
     lower_bound: float | None = None
     gap: float | None = None
     history: list[dict] = field(default_factory=list)  # in seconds since the process began
+    details: dict = field(default_factory=dict)
 
 
 def find_instance(name: str) -> Path | None:
@@ -50,7 +55,8 @@ def find_instance(name: str) -> Path | None:
 def run(instance: Path, solver: str, time_limit: float, *options: str) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "result")
-        command = [*SOLVERS[solver], str(instance), "--out", str(out), "--time-limit", str(time_limit), *options]
+        program = (SOLVERS | ALLOCATORS)[solver]
+        command = [*program, str(instance), "--out", str(out), "--time-limit", str(time_limit), *options]
         started, peak, ending = perf_counter(), 0, ""
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         watched = psutil.Process(process.pid)
@@ -67,6 +73,7 @@ def run(instance: Path, solver: str, time_limit: float, *options: str) -> Run:
         summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
     found.ending = summary["status"] if summary["objective"] is not None else "no plan"
     found.objective, found.lower_bound, found.gap = summary["objective"], summary["lower_bound"], summary["gap"]
+    found.details = summary["details"]
     # Start-up and writing are both counted as if they came first, which is the later estimate.
     delay = found.seconds - summary["seconds"]
     found.history = [{**step, "seconds": step["seconds"] + delay} for step in summary["history"]]

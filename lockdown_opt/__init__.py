@@ -18,6 +18,7 @@ _HOMES = {
     "save": "files",
     "simulate": "problem.score",
     "solve": "solvers.solve",
+    "vaccinate": "vaccines.vaccinate",
 }
 __all__ = [
     "InputError",
@@ -32,6 +33,7 @@ __all__ = [
     "save",
     "simulate",
     "solve",
+    "vaccinate",
 ]
 
 if TYPE_CHECKING:
@@ -45,6 +47,7 @@ if TYPE_CHECKING:
     from lockdown_opt.problem.settings import Measure
     from lockdown_opt.replay.scorecard import replay
     from lockdown_opt.solvers.solve import solve
+    from lockdown_opt.vaccines.vaccinate import vaccinate
 
 
 def __getattr__(name: str) -> Any:

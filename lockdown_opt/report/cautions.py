@@ -11,6 +11,7 @@ from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.result import Outcome, Result, Violation
 from lockdown_opt.problem.score import evaluate
 from lockdown_opt.report import words
+from lockdown_opt.vaccines.record import record_of
 
 _DAILY_CHECKS: WeakKeyDictionary[Outcome, tuple[Violation, ...]] = WeakKeyDictionary()
 
@@ -67,6 +68,8 @@ def forecast_error(instance: Instance) -> Iterator[str]:
 def extra_constraints(result: Result) -> Iterator[str]:
     if result.details.get("extra_constraints"):
         yield "The plan keeps further constraints that were given in code, and its bound holds only under them."
+    if record := record_of(result):
+        yield record.proven
 
 
 def _ignores_decision_days(outcome: Outcome) -> bool:

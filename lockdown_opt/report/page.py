@@ -18,11 +18,13 @@ from lockdown_opt.problem.errors import InputError, counted
 from lockdown_opt.problem.result import Outcome, Result
 from lockdown_opt.report import additions, assumptions, cautions, rivals, scores, tables, words
 from lockdown_opt.report.comparison import POLICIES, LimitView, limit_views, policies
+from lockdown_opt.report.maps.doses import dose_shadings
 from lockdown_opt.report.maps.geography import geography_of
 from lockdown_opt.report.maps.slider import slider_map
 from lockdown_opt.report.opening import opening
-from lockdown_opt.report.plots import costs, curves, schedule, studies, style
+from lockdown_opt.report.plots import costs, curves, doses, schedule, studies, style
 from lockdown_opt.report.plots.rivals import rival_panels
+from lockdown_opt.report.vaccination import vaccination_of
 
 REPORT = "report.html"
 
@@ -101,6 +103,7 @@ def render(
     content |= {
         **_opening(result, outcomes, views, rivals.gather(result, folder, compare), charts),
         "epidemic_charts": charts.of_panels(_epidemic_panels(result, outcomes)),
+        "vaccines": _vaccines(result, charts),
         "burden_table": tables.burden_table(outcomes),
         "limit_charts": charts.of_panels([curves.limit_panel(instance, view) for view in views]),
         "prices": " ".join(assumptions.prices(instance)),
@@ -177,6 +180,17 @@ def _schedule(outcome: Outcome, charts: _Charts) -> dict[str, Any]:
         "wide": layout(schedule.SIDE_BY_SIDE, 2 * style.PANEL_WIDTH),
         "narrow": layout(1, style.PANEL_WIDTH),
         "table": tables.district_table(outcome),
+    }
+
+
+def _vaccines(result: Result, charts: _Charts) -> dict[str, Any] | None:
+    if (vaccination := vaccination_of(result)) is None:
+        return None
+    return {
+        "vaccination": vaccination,
+        "turn_charts": charts.of_panels(doses.turn_panels(vaccination)),
+        "saving_charts": charts.of_panels(doses.saving_panels(vaccination), doses.SAVINGS_HEIGHT),
+        "shadings": dose_shadings(vaccination),
     }
 
 

@@ -16,8 +16,9 @@ from openpyxl.utils import get_column_letter
 from lockdown_opt.files import atomic
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.result import Outcome, Result
-from lockdown_opt.report import words
+from lockdown_opt.report import cautions, words
 from lockdown_opt.report.comparison import planned_outcome
+from lockdown_opt.report.vaccination import vaccination_of
 
 _MOST_ROWS = 1_048_576  # in a sheet of Excel
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # XML 1.0, section 2.2
@@ -34,6 +35,10 @@ def write_schedule(result: Result, path: str | Path) -> None:
     _add_calendar(book, outcome)
     if result.instance.horizon.total_days > result.instance.horizon.planned_days:
         _add_sheet(book, "Tail", [("measure", "share"), *outcome.plan.tail.items()], [24, 12])
+    if vaccination := vaccination_of(result):
+        if len(doses := list(vaccination.sheet())) > _MOST_ROWS:
+            raise InputError(f"{path}: the doses have more rows than a sheet; use instance/vaccinations.csv")
+        _add_sheet(book, "Doses", doses, [12, 30, *[14] * (len(doses[0]) - 2)])
     _add_sheet(book, "Summary", _summary(result), [18, 40])
     data = BytesIO()
     book.save(data)
@@ -78,6 +83,7 @@ def _summary(result: Result) -> list[tuple[str, Any]]:
         ("total cost", result.objective),
         ("lower bound", result.lower_bound),
         ("gap", result.gap),
+        *(("note", sentence) for sentence in cautions.extra_constraints(result)),
         ("deaths", result.deaths),
         *(("breaks", violation.message) for violation in result.violations),
     ]

@@ -63,7 +63,7 @@ def solve(
 
     from lockdown_opt.solvers.solve import solve as solve_instance
 
-    with _Interrupts() as interrupts:
+    with Interrupts() as interrupts:
         with display.progress() as progress:
             keywords |= {"progress": progress, "time_limit": time_left(time_limit, perf_counter() - started, instance)}
             if compliance is None:
@@ -95,7 +95,7 @@ def time_left(time_limit: float, used: float, instance: Instance) -> float:
     return max(time_limit - used - writing - overrun - START_AND_EXIT_SECONDS, min(time_limit / 2, 0.5))
 
 
-class _Interrupts:
+class Interrupts:
     """Turns Ctrl-C, or a scheduler's request to stop, into one KeyboardInterrupt. A repeat must not lose the plan."""
 
     def __enter__(self) -> Self:

@@ -1,0 +1,1 @@
+"""The allocation of vaccines against Ipopt and against a published study."""

@@ -1,0 +1,1 @@
+"""Who is vaccinated where and when, chosen together with the measures."""
