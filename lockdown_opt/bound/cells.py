@@ -5,8 +5,6 @@ Its *choices* are the levels or, for the tail, the corners of its region. A *spa
 within a period on which a choice has the same effect, and spans that are alike share a *regime*.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lockdown_opt.bound.levels import bit_codes, list_levels
@@ -15,6 +13,7 @@ from lockdown_opt.constraints.decisions import DecisionRows, decision_costs, dec
 from lockdown_opt.constraints.penalty import PricedRows, priced_rows
 from lockdown_opt.constraints.rule_rows import rule_abiding_schedule
 from lockdown_opt.constraints.runs import compile_runs, forced_decisions
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.engine import EXPOSED, INFECTED, cost_weights
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.instance import Instance
@@ -27,7 +26,7 @@ _EFFORT_OF_A_STEP = 30  # for each district and pair of age groups, besides the 
 _LEAST_STAKE = 0.1
 
 
-class Calendar(NamedTuple):
+class Calendar(Bundle):
     first_day: Ints  # (periods + 2,): the step with which each period, and then the tail, begins
     span_start: Ints  # (spans + 1,)
     span_of: Ints  # (T2,)
@@ -37,7 +36,7 @@ class Calendar(NamedTuple):
     cell_of: Ints  # (periods + 1, districts)
 
 
-class Choices(NamedTuple):
+class Choices(Bundle):
     allowed: Bools  # (cells, choices)
     measures: Floats  # (levels or corners, choices, measures)
     stake: Floats  # (cells,): the money that turns on a cell, which sets step sizes and temperatures

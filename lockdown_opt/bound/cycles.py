@@ -5,8 +5,6 @@ stays ill, and falls ill after a latent stage. Its flow may grow by a share ε t
 district's choice. This is step 4 of the proof in docs/mathematics.md.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -17,6 +15,7 @@ from lockdown_opt.bound.flows import Flows
 from lockdown_opt.bound.logarithm import TINY, clip, log
 from lockdown_opt.bound.reference import Reference
 from lockdown_opt.epidemic.adjoint import clear, worth_of_case
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import formula, kernel, part
 from lockdown_opt.epidemic.engine import EXPOSED, INCOMING, INFECTED, OUTGOING, OWN, Engine, contacts_between
 from lockdown_opt.problem.arrays import Floats, Ints
@@ -30,7 +29,7 @@ _WEAKEST_PAIR = 3e-3  # pairs of districts with less than this share of either's
 _HARM, _SHARE, _RESISTANCE, _TOTAL, _RESISTED = range(5)
 
 
-class Pairs(NamedTuple):
+class Pairs(Bundle):
     """The pairs of factors through which a cycle passes, and the districts that infect each other."""
 
     factors: Ints  # (pairs, 2, 3): the block and the two groups of each factor
@@ -40,7 +39,7 @@ class Pairs(NamedTuple):
     rate_out: Floats  # b_ji
 
 
-class Cycles(NamedTuple):
+class Cycles(Bundle):
     flow: Floats  # (scenarios, spans, pairs, districts): M, summed over the span
     resistance: Floats  # the same shape: Σ M c, so that ε costs ε² / 2 times this
     through: Floats  # steps: K, no less than the flow of all cycles through a group

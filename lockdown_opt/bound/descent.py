@@ -5,15 +5,16 @@ bound, and so does the weighted mean of all steps, which converges as 1 / stepsÂ
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import exp, isfinite, sqrt
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from lockdown_opt.bound.cells import ROUND_EFFORT, Choices
 from lockdown_opt.bound.lagrangian import ROUNDING, Relaxation
 from lockdown_opt.constraints.penalty import blank_multipliers, excess
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.problem.arrays import Floats
 
@@ -40,7 +41,7 @@ class WarmStart:
     curvature: float = 1.0
 
 
-class Iterate(NamedTuple):
+class Iterate(Bundle):
     """Each is (cells, choices)."""
 
     mean: Floats  # the answer so far
@@ -71,7 +72,7 @@ class Descent(Generic[Relaxed]):
         self._mean_constant = 0.0
         mix = (start / start.sum(axis=1, keepdims=True) + _FRESH_WEIGHT) * self.choices.allowed
         mix /= mix.sum(axis=1, keepdims=True)
-        self.iterate = Iterate(*np.stack([mix] * len(Iterate._fields)))
+        self.iterate = Iterate(*np.stack([mix] * len(fields(Iterate))))
         self.iterate.logit[:] = np.log(np.maximum(mix, _LOWEST_WEIGHT))
 
     def step(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from lockdown_opt.bound.cells import Calendar, Cells, Choices
 from lockdown_opt.bound.logarithm import TINY
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel
 from lockdown_opt.epidemic.engine import EXPOSED, INFECTED, OWN, SUSCEPTIBLE, Engine
 from lockdown_opt.epidemic.intervals import HIGH, LOW
@@ -28,7 +29,7 @@ class BlockTable(NamedTuple):
     extremes: Floats  # (LOW or HIGH, scenarios, spans, blocks, groups, groups, districts): over the allowed choices
 
 
-class Envelope(NamedTuple):
+class Envelope(Bundle):
     """Steps are (scenarios, T2, groups, districts)."""
 
     log_blocks: Floats  # (regimes, choices, blocks, groups, groups, districts)

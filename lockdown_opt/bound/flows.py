@@ -4,7 +4,6 @@ These are steps 2 and 3 of the proof in docs/mathematics.md, with the same symbo
 """
 
 from math import sqrt
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from lockdown_opt.bound.envelope import Envelope
 from lockdown_opt.bound.logarithm import TINY
 from lockdown_opt.bound.reference import Reference
 from lockdown_opt.epidemic.adjoint import Adjoint, add_slopes, blank_adjoint, clear, trace_force, worth_carried
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.epidemic.engine import EXPOSED, INFECTED, NEW, OWN, SUSCEPTIBLE, Engine, blank_blocks, blank_steps
 from lockdown_opt.epidemic.intervals import HIGH, LOW
@@ -26,7 +26,7 @@ BALANCE, STRAYING = 0, 1  # the multipliers μ and κ
 _UNSETTLED, _ONWARD, _OF_CASE, _LATER_BALANCE, _LATER_STRAYING, _FLOOR = range(6)
 
 
-class Flows(NamedTuple):
+class Flows(Bundle):
     """Steps are (scenarios, T2, groups, districts)."""
 
     adjoint: Adjoint

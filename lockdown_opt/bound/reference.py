@@ -4,7 +4,6 @@ Step 3 of the proof holds for any positive reference, so all that this module do
 """
 
 from math import exp
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from lockdown_opt.bound.cells import Calendar, Cells
 from lockdown_opt.bound.envelope import Envelope
 from lockdown_opt.bound.logarithm import TINY, clip, log
 from lockdown_opt.epidemic.adjoint import clear
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel
 from lockdown_opt.epidemic.engine import INFECTED, NEW, OWN, SUSCEPTIBLE, Engine, blank_blocks, blank_steps
 from lockdown_opt.epidemic.intervals import HIGH, LOW
@@ -19,7 +19,7 @@ from lockdown_opt.epidemic.step import Path, blank_path, exert_force, move_peopl
 from lockdown_opt.problem.arrays import Floats
 
 
-class Reference(NamedTuple):
+class Reference(Bundle):
     """In `path`, S is S̄, which follows from Ê and Î by the balance of people."""
 
     path: Path

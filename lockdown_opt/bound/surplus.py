@@ -5,8 +5,6 @@ the limits, and spread S about the reference. The multipliers μ and κ under wh
 much are the best ones for the cut. All this only steers: the cut is valid for any multipliers.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lockdown_opt.bound.cells import Calendar, Cells
@@ -28,6 +26,7 @@ from lockdown_opt.bound.envelope import Envelope
 from lockdown_opt.bound.flows import BALANCE, STRAYING, Flows
 from lockdown_opt.bound.logarithm import TINY, clip, log
 from lockdown_opt.bound.reference import Reference
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.epidemic.engine import INFECTED, SUSCEPTIBLE, Engine, blank_steps
 from lockdown_opt.problem.arrays import Floats
@@ -49,7 +48,7 @@ _UP, _DOWN, _FAR, _DIAGONAL_UP, _DIAGONAL_DOWN = range(5)
 _SHIFT, _DIVERGENCE, _SAG, _DIAGONAL_SAG = range(4)  # the means of Steering.spread
 
 
-class Steering(NamedTuple):
+class Steering(Bundle):
     depletion: Floats  # steps: what J adds to Z
     shares: Floats  # (3, steps): of the flow through the diagonal and S, in the last cut
     chosen: Floats  # (BALANCE or STRAYING, steps): μ and κ for each unit of that flow

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.epidemic.engine import COMPARTMENTS, EXPOSED, INFECTED, NEW, Engine
 from lockdown_opt.epidemic.intervals import HIGH, natural_bounds
@@ -34,7 +35,7 @@ class Series(NamedTuple):
     limit: float
 
 
-class Filters(NamedTuple):
+class Filters(Bundle):
     """value_t = offset_t + total_t, where total_t = decay · total_(t−1) + Σ_(lag = first..last) load_(t−lag)."""
 
     start: Ints  # (series + 1,): where each load's terms begin in the next two

@@ -6,7 +6,6 @@ row over the decisions r = (value − limit) / Σ |coefficients|.
 """
 
 from math import log
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,13 +13,14 @@ from scipy import sparse
 from lockdown_opt.constraints.decisions import DecisionRows
 from lockdown_opt.constraints.limits import TOLERANCE, Filters, LimitRows, measure_series, weigh_series
 from lockdown_opt.epidemic.adjoint import clear, copy
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.problem.arrays import Floats, Ints
 
 _FLOOR = 1e-12  # of a limit's value with everyone infected: keeps the logarithm finite at a limit of zero
 
 
-class PricedRows(NamedTuple):
+class PricedRows(Bundle):
     """The limits come first, as (scenarios, days 0..T2, series) flattened, and then the decision rows."""
 
     filters: Filters
@@ -33,7 +33,7 @@ class PricedRows(NamedTuple):
     stake: Floats  # the money that the row can move, which sets its stiffness
 
 
-class Multipliers(NamedTuple):
+class Multipliers(Bundle):
     """Each is (rows,)."""
 
     centre: Floats

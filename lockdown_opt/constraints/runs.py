@@ -3,16 +3,15 @@
 A unit's schedule is an array of bit sets, one per period, with bit l set while measure l is on.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lockdown_opt.constraints.rules import FREE, RuleBook
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import allocating_kernel, kernel
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 
 
-class Runs(NamedTuple):
+class Runs(Bundle):
     binding: Bools  # (measures,): some run rule applies
     shortest: Ints  # (off or on, measures), in periods
     was_active: Bools  # (units, measures), as are the next three

@@ -1,9 +1,8 @@
 """The adjoint of `step`: the derivatives of any cost that is linear in the states, in one backward pass."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import formula, kernel, part
 from lockdown_opt.epidemic.engine import (
     EXPOSED,
@@ -24,7 +23,7 @@ from lockdown_opt.epidemic.step import Path, fill_blocks
 from lockdown_opt.problem.arrays import Floats
 
 
-class Adjoint(NamedTuple):
+class Adjoint(Bundle):
     """The cost's derivative in each quantity."""
 
     worth: Floats  # states. A day's vaccinations v have the derivative worth[S, t + 1] · (S − X).

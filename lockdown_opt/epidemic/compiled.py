@@ -1,7 +1,11 @@
 """How kernels are compiled."""
 
+import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cache
 from pathlib import Path
 from time import perf_counter
 from types import FunctionType
@@ -12,6 +16,8 @@ import numba
 from numba.core import event
 from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
+
+from lockdown_opt.epidemic.linking import PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,6 +31,8 @@ _OPTIONS: dict[str, Any] = {
 _LEAN: dict[str, Any] = {**_OPTIONS, "_nrt": False}
 
 
+_ELSEWHERE = "lockdown_opt:compile"  # the event of waiting for another process
+_MACHINERY = ("compiled.py", "bundle.py", "linking.py")
 _STAMPS: dict[str, int] = {}  # by module
 _uncached: list[str] = []
 
@@ -42,13 +50,13 @@ def allocating_kernel(function: Function) -> Function:
 def part(function: Function) -> Function:
     """A piece of a kernel. It gets no entry point from Python, which would take long to compile."""
     function.__dict__["stamp"] = _stamp(function)
-    return cast(Function, register_jitable(**_LEAN)(function))
+    return cast(Function, register_jitable(pipeline_class=PartCompiler, **_LEAN)(function))
 
 
 def formula(function: Function) -> Function:
     """A part that works on single numbers. It is always inlined, so that the loop around it can vectorise."""
     function.__dict__["stamp"] = _stamp(function)
-    return cast(Function, register_jitable(forceinline=True, **_LEAN)(function))
+    return cast(Function, register_jitable(forceinline=True, pipeline_class=PartCompiler, **_LEAN)(function))
 
 
 def has_cache() -> bool:
@@ -72,7 +80,7 @@ def _stamp(function: Callable[..., Any]) -> int:
     Numba compiles those in, yet renews a cached kernel only when its own file changes.
     """
     if function.__module__ not in _STAMPS:
-        used: list[object] = [Path(__file__).read_bytes()]
+        used: list[object] = [Path(__file__).with_name(name).read_bytes() for name in _MACHINERY]
         for name, value in function.__globals__.items():
             if isinstance(value, int | float):
                 used.append((name, value))
@@ -85,45 +93,84 @@ def _stamp(function: Callable[..., Any]) -> int:
     return _STAMPS[function.__module__]
 
 
-class _FirstCompilation(event.Listener):
-    def __init__(self, notify: Callable[[], None]) -> None:
-        self.pending = [notify]
-
-    def on_start(self, _: event.Event) -> None:
-        while self.pending:
-            self.pending.pop()()
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
-class Stopwatch(event.Listener):
-    """Counts seconds, and stands still while Numba compiles, within `listening`."""
-
-    def __init__(self) -> None:
-        self._started = self._paused = perf_counter()
+class _Compilations(event.Listener):
+    def __init__(self, start: Callable[[], None], end: Callable[[], None]) -> None:
+        self._start = start
+        self._end = end
         self._depth = 0
 
-    @property
-    def seconds(self) -> float:
-        return (self._paused if self._depth else perf_counter()) - self._started
-
-    def listening(self) -> AbstractContextManager[object]:
-        return event.install_listener("numba:compile", self)
-
     def on_start(self, _: event.Event) -> None:
-        if not self._depth:
-            self._paused = perf_counter()
         self._depth += 1
+        if self._depth == 1:
+            self._start()
 
     def on_end(self, _: event.Event) -> None:
         if self._depth == 1:
-            self._started += perf_counter() - self._paused
+            self._end()
         self._depth = max(0, self._depth - 1)
 
 
 @contextmanager
-def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
-    """Call `notify` once if a kernel has to be compiled because it is not in the cache."""
-    with event.install_listener("numba:compile", _FirstCompilation(notify)):
+def while_compiling(start: Callable[[], None], end: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Call `start` and `end` around each wait for a kernel that is not in the cache."""
+    listener = _Compilations(start, end)
+    with event.install_listener("numba:compile", listener), event.install_listener(_ELSEWHERE, listener):
         yield
+
+
+def when_compiling(notify: Callable[[], None]) -> AbstractContextManager[None]:
+    """Call `notify` once if a kernel has to be compiled."""
+    return while_compiling(cache(notify))
+
+
+@contextmanager
+def compiling_beside(module: str) -> Iterator[None]:
+    """If this block has to compile, run `module` in another process meanwhile, to fill the cache with its kernels.
+
+    If that process fails, its kernels are compiled here when they are first needed.
+    """
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    def launch() -> None:
+        silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        # It has to import this very copy of the package, whatever lies in the working folder.
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *sys.path])}
+        with suppress(OSError):
+            helpers.append(subprocess.Popen([sys.executable, "-P", "-m", module], env=environment, **silent))
+
+    try:
+        with when_compiling(launch) if has_cache() else nullcontext():
+            yield
+        for helper in helpers:
+            with event.trigger_event(_ELSEWHERE):
+                helper.wait()
+    finally:
+        for helper in helpers:
+            helper.kill()
+            helper.wait()
+
+
+class Stopwatch:
+    """Counts seconds, and stands still while kernels compile, within `listening`."""
+
+    def __init__(self) -> None:
+        self._started = perf_counter()
+        self._paused: float | None = None
+
+    @property
+    def seconds(self) -> float:
+        return (self._paused or perf_counter()) - self._started
+
+    @property
+    def paused(self) -> bool:
+        return self._paused is not None
+
+    def listening(self) -> AbstractContextManager[None]:
+        return while_compiling(self._pause, self._resume)
+
+    def _pause(self) -> None:
+        self._paused = perf_counter()
+
+    def _resume(self) -> None:
+        self._started = perf_counter() - self.seconds
+        self._paused = None

@@ -10,11 +10,10 @@ over the age groups, whatever the number of settings:
 Each is affine in the measures y. In the model of Baude and Kimms (2023) they are h, h and 2 b_ii h.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.network import Matrix, pack
 from lockdown_opt.problem.ages import AgeStructure
 from lockdown_opt.problem.arrays import Floats
@@ -29,7 +28,7 @@ OWN, INCOMING, OUTGOING = range(3)
 BLOCKS = 3
 
 
-class Engine(NamedTuple):
+class Engine(Bundle):
     """Row t of a daily array acts on the step from day t to day t + 1."""
 
     inward: Matrix  # b_ij without the diagonal

@@ -1,11 +1,10 @@
 """Products with the contact matrix, which take most of the time of every pass."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel
 from lockdown_opt.problem.arrays import Floats
 
@@ -13,7 +12,7 @@ from lockdown_opt.problem.arrays import Floats
 DENSE_ABOVE = 0.25
 
 
-class Matrix(NamedTuple):
+class Matrix(Bundle):
     """A square matrix, held either densely (transposed, padded to a multiple of 4 rows) or in CSR form."""
 
     dense: Floats

@@ -8,10 +8,9 @@ With the blocks of `engine`, and O the contacts between districts:
 Without a latent stage, X goes to I at once.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import formula, kernel, part
 from lockdown_opt.epidemic.engine import (
     BLOCKS,
@@ -31,7 +30,7 @@ from lockdown_opt.epidemic.network import multiply_pair
 from lockdown_opt.problem.arrays import Floats
 
 
-class Path(NamedTuple):
+class Path(Bundle):
     """The states of a forward pass, and what its adjoint needs of each step."""
 
     states: Floats  # (scenarios, days 0..T2, compartments, groups, districts)

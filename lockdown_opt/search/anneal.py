@@ -1,13 +1,12 @@
 """Simulated annealing on the local models, with every batch of changes checked by exact simulation."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lockdown_opt.bound.cells import Calendar, Cells
 from lockdown_opt.constraints.penalty import Multipliers, PricedRows, penalise, weigh_rows
 from lockdown_opt.constraints.runs import Runs
 from lockdown_opt.epidemic.adjoint import Adjoint, backward, blank_adjoint, copy
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.epidemic.engine import Engine, blank_states
 from lockdown_opt.epidemic.step import Path, blank_path
@@ -26,7 +25,7 @@ _GAIN_EXPECTED = 0.5  # the share of its predicted gain that a batch has to show
 _EFFORT_OF_A_ROW = 10
 
 
-class Batch(NamedTuple):
+class Batch(Bundle):
     size: Floats  # (1,): how many changes go into one
     order: Ints  # (units,): of the visits
     saved_level: Ints  # (units, periods): at the last exact simulation
@@ -59,6 +58,11 @@ class Annealer(Walker):
             spare_path=blank_path(engine),
         )
         self.simulation = float(cells.effort + _EFFORT_OF_A_ROW * (len(self.rows.limit) + len(self.rows.column)))
+
+    def load_kernels(self) -> None:
+        """Run each kernel once, which leaves the walk where it is."""
+        self.go_to(self.walk.level, self.walk.shares)
+        self.anneal(0.0, 0.0, 0.0)
 
     def anneal(self, temperature: float, effort: float, learning: float) -> None:
         """Walk on for about `effort` multiplications.

@@ -8,12 +8,11 @@ The loops over age groups are formulas that take the number of groups, so that a
 literal 1 compiles to code without loops.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lockdown_opt.bound.cells import Calendar, Cells
 from lockdown_opt.epidemic.adjoint import Adjoint, worth_carried, worth_of_case
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import formula, part
 from lockdown_opt.epidemic.engine import (
     BLOCKS,
@@ -38,7 +37,7 @@ _OUTSIDE, _ARRIVING, _HOLDING, _ON_EXPOSED, _ON_NEW, _OF_SENT, _LEFT = range(7)
 NOW, TRIAL = range(2)  # the unit's current schedule, and the one that is being tried
 
 
-class Local(NamedTuple):
+class Local(Bundle):
     district: Ints  # (strands,), as is the next
     scenario: Ints
     frozen: Floats  # (strands, T2, 7, groups)

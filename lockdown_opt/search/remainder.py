@@ -1,19 +1,18 @@
 """What a unit's trial adds to the rows' penalty beyond its linear part, which the adjoint has priced."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
 from lockdown_opt.constraints.limits import apply_filter
 from lockdown_opt.constraints.penalty import Multipliers, PricedRows, pull_at
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import part
 from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.search.local import NOW, TRIAL, Local
 from lockdown_opt.search.walker import Walker
 
 
-class Ledger(NamedTuple):
+class Ledger(Bundle):
     """Which rows each unit touches. A *link* is a unit's part in the load of one limit's series."""
 
     link_start: Ints  # (units + 1,)

@@ -1,10 +1,9 @@
 """Metropolis steps on the schedule of one unit, judged by its local model."""
 
-from typing import NamedTuple
-
 from lockdown_opt.bound.cells import Calendar
 from lockdown_opt.constraints.penalty import Multipliers, PricedRows
 from lockdown_opt.constraints.runs import Runs, keeps_runs
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import formula, part
 from lockdown_opt.epidemic.engine import Engine
 from lockdown_opt.problem.arrays import Floats, Ints
@@ -23,7 +22,7 @@ _OF_A_GROUP = 14  # on one day of one strand, as is the next
 _OF_A_PAIR = 6
 
 
-class Visitor(NamedTuple):
+class Visitor(Bundle):
     """All that a visit needs besides the instance and the walk."""
 
     local: Local

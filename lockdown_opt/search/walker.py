@@ -1,7 +1,5 @@
 """One plan under exact simulation, with the *merit* that the search minimises: its cost plus the rows' penalty."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lockdown_opt.bound.cells import Cells
@@ -9,6 +7,7 @@ from lockdown_opt.bound.tail import Tail
 from lockdown_opt.constraints.penalty import Multipliers, PricedRows, blank_multipliers, measure_rows, penalise
 from lockdown_opt.constraints.runs import keeps_runs
 from lockdown_opt.epidemic.adjoint import copy
+from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.epidemic.engine import SUSCEPTIBLE, Engine, blank_intensity
 from lockdown_opt.epidemic.step import Path, blank_path, forward
@@ -20,7 +19,7 @@ _WORTH_TUNING = 1.01  # a plan within this factor of the best one may beat it wi
 _FINEST_SHARE = 1e-7
 
 
-class Menu(NamedTuple):
+class Menu(Bundle):
     """What a plan may choose, and what that costs."""
 
     members: Floats  # (levels, measures)
@@ -33,7 +32,7 @@ class Menu(NamedTuple):
     district: Ints
 
 
-class Walk(NamedTuple):
+class Walk(Bundle):
     level: Ints  # (units, periods)
     shares: Floats  # (measures,)
     best_level: Ints  # of the cheapest plan seen that keeps the rows, as is the next

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from itertools import chain
 from threading import Event
 
@@ -10,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from lockdown_opt.bound.cells import ROUND_EFFORT, Cells
 from lockdown_opt.bound.tree import Tree
+from lockdown_opt.epidemic.compiled import compiling_beside
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.search.search import Search
 from lockdown_opt.search.walker import Walker
@@ -26,6 +28,8 @@ def run(tracker: Tracker) -> None:
     with threadpool_limits(1, user_api="blas"):
         cells = _prepare(tracker)
         search = Search(cells, tracker, tracker.options.seed)
+        with compiling_beside("lockdown_opt.bound.precompile") if tracker.options.threads > 1 else nullcontext():
+            search.annealer.load_kernels()
         tree = Tree(cells, tracker, Walker(cells, tracker).try_plan)
         try:
             _work(tracker, search, tree)
@@ -54,7 +58,8 @@ def _work(tracker: Tracker, search: Search, tree: Tree) -> None:
     def finished() -> bool:
         proven = tracker.infeasible or (tracker.closed and search.settled)
         has_answer = search.rounded and (tracker.lower_bound > 0 or not tree.can_bound)
-        return proven or stop.is_set() or tracker.seconds >= options.time_limit + (0 if has_answer else _GRACE)
+        late = tracker.seconds >= options.time_limit + (0 if has_answer else _GRACE)
+        return proven or late or stop.is_set() or tracker.stalls()
 
     def work(steps: Iterator[float], effort: float = np.inf) -> None:
         while effort > 0 and not finished():
