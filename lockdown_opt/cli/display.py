@@ -21,6 +21,8 @@ out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
+_ONCE = "This happens once; later runs start at once."
+_EVERY_TIME = "No folder can keep them, so this happens at every run: set NUMBA_CACHE_DIR to a writable folder."
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -60,9 +62,12 @@ def print_result(result: Result) -> None:
 @contextmanager
 def compile_notice() -> Iterator[None]:
     """Explain the wait if kernels have to be compiled inside this block."""
-    from lockdown_opt.epidemic.compiled import when_compiling
+    from lockdown_opt.epidemic.compiled import has_cache, when_compiling
 
-    with when_compiling(lambda: note("Compiling the numerical kernels. This happens once; later runs start at once.")):
+    def explain() -> None:
+        note(f"Compiling the numerical kernels. {_ONCE if has_cache() else _EVERY_TIME}")
+
+    with when_compiling(explain):
         yield
 
 
@@ -72,14 +77,20 @@ def progress(label: str = "Solving") -> Iterator[Callable[[Progress], None]]:
 
     A terminal shows one line that changes. A log gets a line after a second, and then ever more rarely.
     """
+    from lockdown_opt.epidemic.compiled import Stopwatch
+
     latest: list[Progress] = []
     started, finished = perf_counter(), Event()
+    working = Stopwatch()
 
     def record(now: Progress) -> None:
         latest[:] = [now]
 
     def line() -> str:
-        return f"{label}: {perf_counter() - started:.0f} s, {_state(latest[0] if latest else None)}"
+        compiling = perf_counter() - started - working.seconds
+        if working.paused or working.seconds < 1 < compiling:  # the moments between two kernels count too
+            return f"Compiling: {compiling:.0f} s"
+        return f"{label}: {working.seconds:.0f} s, {_state(latest[0] if latest else None)}"
 
     def log() -> None:
         while not finished.wait(min(30, max(1, (perf_counter() - started) / 2))):
@@ -93,7 +104,7 @@ def progress(label: str = "Solving") -> Iterator[Callable[[Progress], None]]:
     reporter = Thread(target=animate if err.is_terminal else log, daemon=True)
     reporter.start()
     try:
-        with compile_notice():
+        with compile_notice(), working.listening():
             yield record
     finally:
         finished.set()

@@ -16,20 +16,36 @@ from lockdown_opt.problem.result import Outcome, Progress, Result, Status
 from lockdown_opt.problem.score import evaluate
 
 _LEAST_CHECK_SECONDS = 2.0  # to find values of the user's variables for a plan, even after the time limit
+_ROUNDING = 1e-6  # of a cost: by how much a solver's tolerances may lift its bound above the best plan
+# A solve has stalled when the later half of its time has brought next to nothing.
+_EARLIEST_STALL = 6.0  # seconds
+_STALLED_COST = 2e-5  # the share by which the cost has fallen, at most
+_STALLED_GAP = 0.05  # likewise for the gap
+_WITHDRAWN = (
+    "The bound is withdrawn: it came out at {:,.0f}, above a plan that costs {:,.0f}. The plan is checked and holds. "
+    "This is a fault of the method or its solver: please report it with the instance."
+)
+_STALLED = (
+    "Stopped after {:.0f} s, as the cost and the gap had stalled. "
+    "To go on for longer, give a time limit (--time-limit) or the gap to reach (--gap)."
+)
+TIME_LIMIT = 60.0
+GAP = 1e-4
 
 
 @dataclass(frozen=True)
 class Options:
     """The arguments of `solve` that a method reads."""
 
-    time_limit: float = 60.0
-    gap: float = 1e-4
+    time_limit: float = TIME_LIMIT
+    gap: float = GAP
     seed: int = 0
     iteration_limit: int | None = None
     threads: int = 2
     solver: str | None = None
     start: Plan | None = None
     extension: Extension | None = None
+    stop_when_stalled: bool = False
 
 
 class Tracker:
@@ -47,7 +63,9 @@ class Tracker:
         self.closest: Outcome | None = None  # keeps the rules, and breaks the limits least
         self.lower_bound = -inf
         self.infeasible = False
+        self.withdrawn = False  # a plan has refuted the bound, so that no other is believed
         self.interrupted = False
+        self._stalled = False
         self.notes: list[str] = []  # sentences for the result's message
         self.details: dict[str, Any] = {}
         self._history: list[Progress] = []
@@ -78,6 +96,19 @@ class Tracker:
     def done(self) -> bool:
         return self.interrupted or self.remaining == 0 or self.closed
 
+    def stalls(self) -> bool:
+        """Whether to stop for lack of progress, if that was asked for. The result then says so."""
+        now = self._now()
+        if not self.options.stop_when_stalled or now.objective is None or now.seconds < _EARLIEST_STALL:
+            return False
+        with self._lock:
+            halfway = [step for step in self._history if step.seconds <= now.seconds / 2]
+            if halfway and halfway[-1].objective is not None:
+                cheaper = now.objective < halfway[-1].objective * (1 - _STALLED_COST)
+                tighter = (now.gap or 1.0) < (halfway[-1].gap or 1.0) * (1 - _STALLED_GAP)
+                self._stalled |= not (cheaper or tighter)
+        return self._stalled
+
     def offer(self, plan: Plan, own_values: Floats | None = None) -> Outcome:
         """Simulate a plan, and keep it if it is the best so far. `own_values` may fit the user's variables."""
         outcome = evaluate(self.instance, plan)
@@ -106,20 +137,33 @@ class Tracker:
         return replace(outcome, violations=(*outcome.violations, *broken)), own_values
 
     def raise_bound(self, bound: float) -> None:
-        """Record a bound that is proven for every feasible plan that is cheaper than the incumbent."""
+        """Record a bound that is proven for every feasible plan, the incumbent included."""
         with self._lock:
-            if bound > self.lower_bound:
+            if bound > self.lower_bound and not self.withdrawn:
                 self.lower_bound = float(bound)
                 self._record()
 
     def prove_infeasible(self) -> None:
         """Record a proof that no plan keeps the limits."""
-        self.infeasible = self.best is None
+        with self._lock:
+            self.infeasible = not self.withdrawn
+            self._withdraw_if_refuted()
+
+    def _withdraw_if_refuted(self) -> None:
+        claimed = inf if self.infeasible else self.lower_bound
+        if claimed > self.objective + _ROUNDING * max(abs(self.objective), 1.0):
+            self.notes.append(_WITHDRAWN.format(claimed, self.objective))
+            self.withdrawn = True
+            self.infeasible = False
+            self.lower_bound = -inf
+            self._history = [Progress(step.seconds, step.objective, None) for step in self._history]
 
     def result(self, method: str) -> Result:
         now = self._now()
         status: Status = "optimal" if self.closed else "feasible"
         notes = ["Interrupted."] * self.interrupted + self.notes
+        if self._stalled and not self.closed:
+            notes.append(_STALLED.format(now.seconds))
         details = dict(self.details)
         if extension := self.options.extension:
             notes.append(extension.sentence)
@@ -163,6 +207,7 @@ class Tracker:
         return Progress(self.seconds, self.best.objective if self.best else None, None if bound == inf else bound)
 
     def _record(self) -> None:
+        self._withdraw_if_refuted()
         now = self._now()
         # Keep the history short: entries within 2 % of the same time replace each other.
         if len(self._history) > 1 and now.seconds < 1.02 * self._history[-2].seconds:

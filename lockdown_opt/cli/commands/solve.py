@@ -33,8 +33,12 @@ def solve(
         typer.Option("--out", "-o", metavar="DIR", help="The result folder.", show_default="results/NAME"),
     ] = None,
     method: options.Method = "auto",
-    time_limit: options.TimeLimit = 60.0,
-    gap: options.Gap = 1e-4,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop after this long.", show_default="60")
+    ] = None,
+    gap: Annotated[
+        float | None, typer.Option(metavar="G", help="Stop at this proven gap; 0.01 is 1 %.", show_default="0.0001")
+    ] = None,
     seed: options.Seed = 0,
     iteration_limit: options.IterationLimit = None,
     threads: options.Threads = 2,
@@ -48,12 +52,17 @@ def solve(
 ) -> None:
     """Find the cheapest plan, with a proven gap.
 
+    With no time limit, gap or iteration limit, it also stops once it has stalled.
     The time limit covers reading and writing too. Ctrl-C writes the best plan so far.
     """
     started = perf_counter()
     from lockdown_opt.cli import display
     from lockdown_opt.files import instances, results
+    from lockdown_opt.solvers.tracker import GAP, TIME_LIMIT
 
+    open_ended = time_limit is None and gap is None and iteration_limit is None
+    time_limit = TIME_LIMIT if time_limit is None else time_limit
+    gap = GAP if gap is None else gap
     instance, geometry = instances.load(source), instances.read_geometry(source)
     folder = out or options.default_folder(instance.name)
     results.check_result_folder(folder)
@@ -67,7 +76,7 @@ def solve(
         with display.progress() as progress:
             keywords |= {"progress": progress, "time_limit": time_left(time_limit, perf_counter() - started, instance)}
             if compliance is None:
-                result = solve_instance(instance, **keywords)
+                result = solve_instance(instance, stop_when_stalled=open_ended, **keywords)
             else:
                 from lockdown_opt.studies.compliance import solve_with_compliance
 
