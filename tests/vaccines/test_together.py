@@ -10,13 +10,13 @@ from lockdown_opt.vaccines import vaccinate as entry
 from lockdown_opt.vaccines.campaign import campaign_of
 from lockdown_opt.vaccines.record import record_of
 from tests.small import enumerate_optimum
-from tests.vaccines.region import ageless, assert_permitted, daily_doses, supply
+from tests.vaccines.region import ageless, assert_permitted, daily_doses, region, supply
 
 TERMS = {"coverage": 0.75, "pace": 0.03}
 QUICK = {"iteration_limit": 2, "gap": 0.01, "time_limit": 60}
 
 
-@pytest.mark.parametrize("make", [ageless])
+@pytest.mark.parametrize("make", [ageless, region])
 def test_the_result_beats_the_rules_and_its_bound_holds_for_its_own_doses(make):
     result = lo.vaccinate(make(), supply(), **TERMS, **QUICK)
     record = record_of(result)
