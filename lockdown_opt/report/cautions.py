@@ -31,6 +31,8 @@ def assumed(result: Result) -> Iterator[str]:
     yield from placeholders(result.instance)
     yield from _range(result)
     yield from forecast_error(result.instance)
+    if record_of(result):
+        yield "Vaccines arrive as stated, and protect completely, at once and for good."
 
 
 def warnings(result: Result) -> Iterator[str]:

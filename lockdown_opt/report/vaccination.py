@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from lockdown_opt.problem.arrays import Floats
+from lockdown_opt.problem.errors import counted
 from lockdown_opt.problem.instance import Instance
-from lockdown_opt.problem.result import Result
+from lockdown_opt.problem.result import Progress, Result
 from lockdown_opt.report import words
 from lockdown_opt.report.tables import Table, status
 from lockdown_opt.vaccines.record import Figures, Record, figures_of, record_of
@@ -54,7 +55,10 @@ class Vaccination:
         if rules and self.own.feasible:
             rule = min(rules, key=lambda name: rules[name].objective)
             cost = words.against(self.own.objective, rules[rule].objective)
-            sentences.append(f"The total cost is {cost} under the best rule, “{rule}”.")
+            sentences.append(f"The total cost is {cost} under the cheapest rule, “{rule}”.")
+            safest = min(rules, key=lambda name: rules[name].deaths)
+            if (more := round(self.own.deaths - rules[safest].deaths)) > 0:
+                sentences.append(f"But there would be {counted(more, 'fewer death')} under “{safest}”.")
         return " ".join(sentences)
 
     @property
@@ -75,16 +79,19 @@ class Vaccination:
 
     @property
     def rule_table(self) -> Table:
-        headers = ["Allocation", *_FIGURES, "Limits and rules"]
+        # A rule's schedule gets less time than the chosen one, so its gap qualifies the savings.
+        with_gaps = not self.record.schedule_given
+        headers = ["Allocation", *_FIGURES, *["Gap"] * with_gaps, "Limits and rules"]
         rows = []
         entries = {_CHOSEN: self.own, **self.record.rules}
         for name, other in entries.items():
-            cells = ["no plan found", *[words.MISSING] * len(_FIGURES)]
+            cells = ["no plan found", *[words.MISSING] * (len(headers) - 2)]
             if other:
-                cells = [*self._cells(other.objective, other.deaths, other.measure_days), status(other.feasible)]
+                cells = self._cells(other.objective, other.deaths, other.measure_days)
+                cells += [_gap(other)] * with_gaps + [status(other.feasible)]
             rows.append([words.capital(name), *cells])
         all_kept = all(other is None or other.feasible for other in entries.values())
-        return Table(headers, rows, range(1, 4)).without_last_column(all_kept)
+        return Table(headers, rows, range(1, len(headers) - 1)).without_last_column(all_kept)
 
     @property
     def saving_table(self) -> Table | None:
@@ -96,7 +103,7 @@ class Vaccination:
     def notes(self) -> list[str]:
         schedules = "All rows keep the given schedule."
         if not self.record.schedule_given:
-            schedules = "Each rule has the best schedule found for it."
+            schedules = "Each rule has the best schedule found for it, with that schedule's proven gap."
         explained = (
             f"{schedules} A saving is negative where the rule does better. "
             "Days of measures are an average person's, summed over the measures."
@@ -168,6 +175,11 @@ class Vaccination:
             f"{words.money(cost, self.instance)} ({words.percent(cost / self.own.objective)} of the total), "
             f"with {words.number(abs(deaths))} {'more' if deaths >= 0 else 'fewer'} deaths."
         )
+
+
+def _gap(figures: Figures) -> str:
+    gap = Progress(0.0, figures.objective, figures.lower_bound).gap
+    return words.MISSING if gap is None else words.gap(gap)
 
 
 def vaccination_of(result: Result) -> Vaccination | None:

@@ -8,6 +8,7 @@ from openpyxl import load_workbook
 
 import lockdown_opt as lo
 from lockdown_opt.report import write_report, write_schedule
+from lockdown_opt.report.vaccination import vaccination_of
 from tests.cli.running import run
 from tests.report.samples import Page
 from tests.vaccines.region import ageless, daily_doses, region, supply
@@ -95,3 +96,9 @@ def test_a_result_without_doses_has_a_page_and_a_damaged_record_is_named(capsys,
     summary["details"]["vaccination"]["rules"] = 3
     file.write_text(json.dumps(summary), encoding="utf-8")
     assert "details.vaccination is damaged" in run(capsys, "report", tmp_path / "out").err
+
+
+def test_the_opening_admits_that_a_dearer_rule_has_fewer_deaths():
+    result = lo.vaccinate(region(costs={"per_death": 0}), supply(), coverage=0.75, plan="none")
+    spared = result.deaths - result.details["vaccination"]["rules"]["oldest first"]["deaths"]
+    assert f"{round(spared)} fewer deaths under “oldest first”" in vaccination_of(result).lead
