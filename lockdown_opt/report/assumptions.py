@@ -41,7 +41,7 @@ def facts(instance: Instance) -> Iterator[tuple[str, list[str]]]:
     yield "Period", period
     currency = f"All costs are in {instance.costs.currency or 'the currency of these prices'}."
     yield "Prices", [*prices(instance), *["These prices are placeholders."] * instance.costs.placeholder, currency]
-    yield "Limits", list(_limits(instance)) or ["None."]
+    yield "Limits", list(limit_sentences(instance)) or ["None."]
     yield "Rules", list(_rules(instance)) or ["None: each district decides on each measure by itself."]
     if varying := [text for kind, text in _VARYING.items() if kind in instance.tables]:
         yield "Over time", [f"Tables give {words.joined(varying)} by day."]
@@ -135,7 +135,7 @@ def measure_table(instance: Instance) -> Table:
     return Table([*headers, "Own terms"], rows, range(1, 4)).without_last_column(not any(row[-1] for row in rows))
 
 
-def _limits(instance: Instance) -> Iterator[str]:
+def limit_sentences(instance: Instance) -> Iterator[str]:
     limits = instance.limits
     amounts = (
         (limits.deaths_per_day, "deaths a day"),

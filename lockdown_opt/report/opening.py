@@ -8,12 +8,13 @@ from lockdown_opt.networks.account import account_sentences
 from lockdown_opt.outlook.ranges import result_range
 from lockdown_opt.problem.errors import counted
 from lockdown_opt.problem.result import Outcome, Result
-from lockdown_opt.report import cautions, steps, words
+from lockdown_opt.report import assumptions, cautions, steps, words
 from lockdown_opt.report.comparison import LimitView, has_limits
 from lockdown_opt.triggers.rule import rule_of
 
 _MOST_BREACHES = 8
 _MOST_ON_THE_DATA = 2  # sentences, so that the opening fits one sheet
+_MOST_ON_THE_LIMITS = 3  # likewise
 _BEYOND_THE_PROOF = "No proof can tell how well the model describes the world."
 
 
@@ -120,7 +121,9 @@ def _proven(result: Result, outcomes: dict[str, Outcome]) -> Iterator[str]:
     yield from cautions.extra_constraints(result)
     if has_limits(instance):
         scenarios = ", in every scenario" * (len(instance.scenarios) > 1)
-        yield f"The plan keeps each limit on the days it covers{scenarios}."
+        kept = f"With the inputs as stated, the plan keeps each limit on the days it covers{scenarios}."
+        limits = list(assumptions.limit_sentences(instance))
+        yield " ".join([kept, *limits]) if len(limits) <= _MOST_ON_THE_LIMITS else kept
     cost, everything = outcomes["plan"].objective, outcomes["all"]
     yield (
         f"Its total cost, {words.money(cost, instance)}, is {words.against(cost, outcomes['none'].objective)} "

@@ -114,8 +114,8 @@ def render(
         "facts": [(topic, " ".join(sentences)) for topic, sentences in assumptions.facts(instance)],
         "measure_table": assumptions.measure_table(instance),
         "blind_spots": assumptions.blind_spots(instance),
-        **_additions(result, added, charts),
     }
+    content |= _additions(result, added, charts, content["leads_with_another"])
     template = _environment().get_template("page.html")
     calendar = words.Calendar.of(instance)
     return template.render(content, result=result, instance=instance, calendar=calendar)
@@ -194,13 +194,17 @@ def _vaccines(result: Result, charts: _Charts) -> dict[str, Any] | None:
     }
 
 
-def _additions(result: Result, added: dict[str, pd.DataFrame], charts: _Charts) -> dict[str, Any]:
+def _additions(
+    result: Result, added: dict[str, pd.DataFrame], charts: _Charts, leads_with_another: bool
+) -> dict[str, Any]:
     content: dict[str, Any] = dict.fromkeys(additions.ADDITIONS)
     if (scorecard := added.get("scorecard")) is not None:
+        subject = "the detailed plan" if leads_with_another else "the plan"
+        findings = [scores.verdict(scorecard, subject), *scores.better_baselines(scorecard)]
         content["scorecard"] = {
             "charts": charts.of_panels(studies.scorecard_panels(scorecard)),
             "tables": list(scores.model_tables(result.instance, scorecard)),
-            "verdict": " ".join(filter(None, [scores.verdict(scorecard), *scores.better_baselines(scorecard)])),
+            "verdict": " ".join(filter(None, findings)),
         }
     if (frontier := added.get("frontier")) is not None:
         content["frontier"] = {

@@ -49,7 +49,7 @@ def model_tables(instance: Instance, scorecard: pd.DataFrame) -> Iterator[tuple[
         yield _title(model), table, " ".join(filter(None, notes))
 
 
-def verdict(scorecard: pd.DataFrame) -> str:
+def verdict(scorecard: pd.DataFrame, subject: str = "the plan") -> str:
     """How the plan fares in the other models, for the opening. Deaths are compared only within a model."""
     others = scorecard[scorecard["model"] != OWN_MODEL]
     plan, none = (others[others["policy"] == policy].drop_duplicates("model") for policy in ("plan", "none"))
@@ -64,7 +64,7 @@ def verdict(scorecard: pd.DataFrame) -> str:
     if not findings:
         return ""
     models = counted(len(plan), "other model")
-    return f"People may not comply. In {models}, with guessed behaviour, the plan {', and '.join(findings)}."
+    return f"People may not comply. In {models}, with guessed behaviour, {subject} {', and '.join(findings)}."
 
 
 def better_baselines(scorecard: pd.DataFrame) -> Iterator[str]:
@@ -81,7 +81,8 @@ def better_baselines(scorecard: pd.DataFrame) -> Iterator[str]:
     for models, names in winners.items():
         yield (
             f"In the model{'s' * (len(models) > 1)} {words.joined(models)}, {words.joined(names)} "
-            f"{'do' if len(names) > 1 else 'does'} better than the plan, with fewer deaths and a lower economic loss."
+            f"{'each do' if len(names) > 1 else 'does'} better than the plan, "
+            "with fewer deaths and a lower economic loss."
         )
 
 

@@ -43,6 +43,8 @@ def rule_terms(rule: TriggerRule, instance: Instance) -> Iterator[str]:
     yield f"{unit} every {every}, by its incidence: new infections per 100,000 people in 7 days."
     if rule.reporting_rate is not None and rule.reporting_rate < 1:
         yield f"Unreported cases count too: for reported cases, multiply the thresholds by {rule.reporting_rate:.2g}."
+    if len(rule.tiers) > 1:
+        yield "Each tier is imposed and lifted on its own."
     if not Plan.all(instance).shares.all():
         yield "A higher tier displaces measures that it cannot be combined with."
     if instance.rules.model_dump(exclude_defaults=True, exclude={"hold_tail", "group_by", "groups"}):

@@ -78,6 +78,11 @@ def test_a_limit_that_is_kept_on_its_days_and_exceeded_in_the_tail_is_pointed_ou
     assert "still rising on day 10" in text.cautions[1]
 
 
+def test_the_limits_that_are_kept_are_named():
+    proven = opened(staged(towns(limits={"total_deaths": 5000}))).proven
+    assert "keeps each limit on the days it covers. At most 5,000 deaths in all." in proven[1]
+
+
 def test_the_scorecard_is_summed_up_within_each_model():
     scorecard = pd.DataFrame(
         {
