@@ -147,3 +147,9 @@ def test_the_command_states_the_rule_which_is_replayed_reported_and_read_back(ca
 def test_a_wrong_rule_is_explained(rule, message):
     with pytest.raises(lo.InputError, match=message):
         triggers(region(), rule=rule)
+
+
+def test_an_empty_rule_file_is_not_scored_as_no_measures(tmp_path, capsys):
+    (tmp_path / "rule.toml").touch()
+    assert main(["triggers", "nrw4-weekly", "--rule", str(tmp_path / "rule.toml"), "--out", str(tmp_path / "r")]) == 2
+    assert "is empty" in capsys.readouterr().err

@@ -57,7 +57,10 @@ def triggers(
         raise InputError("--rule: cannot be combined with --by or --together; set these in the rule's file")
     instance = instances.load(source)
     geometry = instances.read_geometry(source)
-    given = parse_rule(read_toml(rule), instance, str(rule)) if rule else None
+    stated = read_toml(rule) if rule else {}
+    if rule and not stated:
+        raise InputError(f"{rule}: is empty; add a [[tiers]] block")
+    given = parse_rule(stated, instance, str(rule)) if rule else None
     folder = out or options.default_folder(instance.name, "rule")
     results.check_result_folder(folder)
     if not (folder / results.SUMMARY).is_file():
