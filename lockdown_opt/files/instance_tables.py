@@ -238,7 +238,7 @@ def _spelt_as(names: Any, known: list[str]) -> Any:
 
 def _label_key(name: str) -> str:
     """Word processors turn the hyphen of 5-14 into a dash."""
-    return id_key(re.sub(r"\s*\+", "+", re.sub(r"\s*[-‐‑–—−]\s*", "-", name.strip())))
+    return id_key(re.sub(r"\s*\+", "+", re.sub(r"\s*[-‐‑–—−]\s*", "-", name.strip().rstrip("."))))
 
 
 def _district_lists(values: Values) -> Iterator[list[str]]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lockdown_opt.networks.cases import AgeCases
+from lockdown_opt.networks.cases import AgeCases, Cases
 from lockdown_opt.networks.mixing import age_contact_table, age_population_table, rounded
 from lockdown_opt.networks.raw import words
 from lockdown_opt.networks.raw.age_contacts import Contacts, open_contacts, per_person, read_contacts
@@ -67,8 +67,8 @@ class AgeTables:
         contacts = [table for _, table in self.contacts]
         return [self.population, self.cases, *contacts, *filter(None, [self.severity])]
 
-    def read(self, directory: Directory, population: Floats) -> Ages:
-        """`population` is that of the chosen districts."""
+    def read(self, directory: Directory, population: Floats, reported: Cases) -> Ages:
+        """`population` and `reported` are those of the chosen districts."""
         problems: list[str] = []
         files: list[Contacts] = []
         severity = cases = None
@@ -80,7 +80,8 @@ class AgeTables:
         with collecting(problems):
             severity = read_severity(self.severity) if self.severity else None
         with collecting(problems):
-            cases = cases_by_age(self.cases, directory) if self.needs_cases or has_usable_ages(self.cases) else None
+            if self.needs_cases or has_usable_ages(self.cases):
+                cases = cases_by_age(self.cases, directory, reported)
         if problems:
             raise InputError(problems)
         band_sets = [people.bands, *(file.bands for file in files)]
@@ -147,17 +148,19 @@ def open_by_age(path: str | Path, role: str, hints: Hints, notes: Notes) -> RawT
     """The options that name columns of the main tables do not apply to it."""
     own = Hints(encoding=hints.encoding, decimal=hints.decimal, add_repeated=hints.add_repeated)
     usual = ("age_group", *words.ID_WORDS, *words.DATE_WORDS, *words.POPULATION_WORDS, *words.CASE_WORDS)
-    table = RawTable(path, role, usual, replace(own, contact_rows=hints.contact_rows), notes)
+    table = RawTable(
+        path, role, usual, replace(own, contact_rows=hints.contact_rows, cumulative=hints.cumulative), notes
+    )
     for name in ("id_column", "population_column", "date_column", "case_id_column", "cases_column"):
         if getattr(hints, name) in table.columns:
             table.hints = replace(table.hints, **{name: getattr(hints, name)})
     return table
 
 
-def instance_age_cases(table: RawTable, directory: Directory, instance: Instance) -> AgeCases:
+def instance_age_cases(table: RawTable, directory: Directory, instance: Instance, reported: Cases) -> AgeCases:
     """Cases by age in the groups of an instance, whose names need not be bands if the table has the same."""
     names = instance.ages.groups
-    cases = cases_by_age(table, directory, names)
+    cases = cases_by_age(table, directory, reported, names)
     if set(cases.labels) == set(names):
         return _age_cases(cases, np.array([[float(name == label) for label in cases.labels] for name in names]))
     groups = list(checked_bands(names, "ages.groups").values())

@@ -23,9 +23,12 @@ class AgeCases:
     monday: date  # of the first week
     counts: Floats  # (weeks, groups, districts)
 
+    def nearest_monday(self, day: date) -> date:
+        """Of the weeks that the table has."""
+        return self.monday + timedelta(weeks=min(max(0, (day - self.monday).days // WEEK), len(self.counts) - 1))
+
     def of_week(self, day: date) -> Floats:
-        """The counts of the nearest week that the table has."""
-        return self.counts[np.clip((day - self.monday).days // WEEK, 0, len(self.counts) - 1)]
+        return self.counts[(self.nearest_monday(day) - self.monday).days // WEEK]
 
     def table(self, ids: Sequence[str], groups: Sequence[str]) -> pd.DataFrame:
         mondays = [(self.monday + timedelta(weeks=week)).isoformat() for week in range(len(self.counts))]

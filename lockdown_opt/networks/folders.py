@@ -77,9 +77,9 @@ def given_or_stored_cases(
     else:
         reported = read_cases(cases, instance, hints, notes)
     if by_age is not None:
-        return replace(reported, by_age=read_age_cases(by_age, instance, hints, notes))
+        return replace(reported, by_age=read_age_cases(by_age, instance, reported, hints, notes))
     if reported.by_age is None and instance.has_ages and (folder / AGE_CASES).is_file():
-        return replace(reported, by_age=read_age_cases(folder / AGE_CASES, instance, Hints(), Notes()))
+        return replace(reported, by_age=read_age_cases(folder / AGE_CASES, instance, reported, Hints(), Notes()))
     return reported
 
 

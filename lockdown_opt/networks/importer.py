@@ -81,7 +81,7 @@ def import_tables(
     region, flows, reported, directory = _read(tables, regions)
     population = region["population"].to_numpy()
     if age_tables:
-        by_age = age_tables.read(directory, population)
+        by_age = age_tables.read(directory, population, reported)
         reported = replace(reported, by_age=by_age.cases)
         own = age_settings(set(by_age.tables["age_contacts"]["setting"]), by_age.groups)
         sections = {**sections, **by_age.tables, **own, **(settings or {})}
@@ -119,16 +119,16 @@ def read_cases(path: str | Path, instance: Instance, hints: Hints, notes: Notes)
     directory = Directory(instance.ids, [instance.names], read_id_map(hints))
     cases = cases_of(read_entries(table, directory), directory)
     if instance.has_ages and has_usable_ages(age_table, instance.ages.groups):
-        return replace(cases, by_age=instance_age_cases(age_table, directory, instance))
+        return replace(cases, by_age=instance_age_cases(age_table, directory, instance, cases))
     return cases
 
 
-def read_age_cases(path: str | Path, instance: Instance, hints: Hints, notes: Notes) -> AgeCases:
+def read_age_cases(path: str | Path, instance: Instance, reported: Cases, hints: Hints, notes: Notes) -> AgeCases:
     if not instance.has_ages:
         raise InputError(f"--age-cases: the instance {instance.name} has no age groups; leave the option out")
     table = open_by_age(path, "age-cases", hints, notes)
     select_rows([table], [condition for condition in hints.where if condition.startswith(f"{table.role}:")])
-    return instance_age_cases(table, Directory(instance.ids, [instance.names], read_id_map(hints)), instance)
+    return instance_age_cases(table, Directory(instance.ids, [instance.names], read_id_map(hints)), instance, reported)
 
 
 def _open(

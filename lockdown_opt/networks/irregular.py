@@ -56,7 +56,12 @@ def _falls_short(before: Floats, latest: Floats) -> bool:
 
 def day_zero_cautions(cases: Cases, day: date, is_default: bool) -> list[str]:
     """Sentences on whatever may distort the state on `day`, or a fit that ends on it."""
-    return [*_incomplete(cases, day, is_default), *_ended(cases, day), *_jumps(cases, day)]
+    return [*_incomplete(cases, day, is_default), *_ended(cases, day), *_jumps(cases, day), *_other_ages(cases, day)]
+
+
+def _other_ages(cases: Cases, day: date) -> Iterator[str]:
+    if cases.by_age is not None and not -WEEK <= (day - (monday := cases.by_age.nearest_monday(day))).days < 2 * WEEK:
+        yield f"There are no cases by age near {day}, so the ages of the infected are those of the week from {monday}."
 
 
 def _incomplete(cases: Cases, day: date, is_default: bool) -> Iterator[str]:

@@ -178,6 +178,25 @@ def test_cases_by_age_divide_the_infected_and_leave_their_number(aged, run_impor
     np.testing.assert_allclose(infected.sum(axis=1) / infected.sum(), [0, 0.1, 0.9], atol=0.005)
 
 
+def test_cases_by_age_are_new_or_cumulative_as_the_reported_cases_show(aged):
+    # The main table has 6 new cases on each day, and counts that never fall look like running totals.
+    cases = rows("date,05112,05113,11000", [(f"2020-10-{day}", 2, 2, 2) for day in range(12, 16)])
+    for kind, old in {"new cases": (1, 2, 2, 2), "cumulative counts": (50, 52, 54, 56)}.items():
+        lines = [(i, f"2020-10-{12 + day}", 0, 0, count) for i in PEOPLE for day, count in enumerate(old)]
+        imported = aged(main={"cases": cases}, cases=rows("id,date,0-19,20-59,60+", lines))
+        assert f"age-cases.csv: {kind} from" in " ".join(imported.notes.readings)
+
+
+def test_cases_by_age_from_another_time_are_used_with_a_warning(aged):
+    imported = aged(cases=CASES_BY_AGE["columns"].replace("2020-10-12", "2020-08-03"))
+    assert "those of the week from 2020-08-03" in " ".join(imported.instance.settings.account.day_zero)
+
+
+def test_a_setting_is_the_same_in_any_spelling(aged):
+    text = long_contacts(home=1).replace("home", "Home.", 1).replace("home", "ｈｏｍｅ", 1)
+    assert aged(contacts=text).instance.ages.settings == ("home",)
+
+
 def test_what_is_assumed_for_a_missing_table_is_stored_for_the_report(aged):
     account = aged(contacts=None, severity=None).instance.settings.account
     cautions = " ".join(text for table in account.tables for text in table.cautions)
@@ -201,7 +220,8 @@ FAULTS = {
     "repeats a setting and pair of ages": {"contacts": long_contacts(home=1) + "home,0-19,0-19,1\n"},
     "all contacts are 0": {"contacts": square(0 * MATRIX)},
     "17 settings, and the limit is 16": {"contacts": MANY_SETTINGS},
-    "30 bands, and the limit is 24": {"groups": ",".join(map(str, range(30)))},
+    "80 bands, and the limit is 24": {"groups": ",".join(map(str, range(80)))},
+    r"no band holds the ages 60\+": {"severity": SEVERITY.replace("60+,0.05,0.1\n", "")},
     "--age-groups: the age bands 0-30 and 20-59 overlap": {"groups": "0-30,20-59,60+"},
     "must be a share from 0 to 1": {"severity": SEVERITY.replace("0.05", "5")},
     "name it with --fatality-column": {"severity": SEVERITY.replace("fatality,icu", "deaths_a,deaths_b")},

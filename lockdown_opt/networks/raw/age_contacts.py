@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.files.ids import id_key
 from lockdown_opt.files.tables import to_numbers
 from lockdown_opt.networks.raw import words
 from lockdown_opt.networks.raw.age_tables import age_column
@@ -85,7 +86,7 @@ def read_contacts(table: RawTable, setting: str) -> Contacts:
 
 
 def _setting_name(text: str) -> str:
-    name = "_".join(text.casefold().split())
+    name = "_".join(id_key(text).rstrip(".").split())
     return next((usual for usual, others in _SPELLINGS.items() if name in others), name)
 
 

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lockdown_opt.networks.cases import Cases
 from lockdown_opt.networks.raw import words
 from lockdown_opt.networks.raw.bands import (
     Band,
     band_columns,
     checked_bands,
     is_tiling,
+    lacks_the_old,
     parse_band,
     parse_bands,
     subtotals,
 )
-from lockdown_opt.networks.raw.case_counts import daily_cases, is_cumulative
+from lockdown_opt.networks.raw.case_counts import agrees_as_cumulative, daily_cases, is_cumulative
 from lockdown_opt.networks.raw.case_tables import count_columns, row_dates, starts_period, stated_kind
 from lockdown_opt.networks.raw.directory import UNKNOWN, Directory
 from lockdown_opt.networks.raw.district_cases import by_district, checked_dates, last_amounts
@@ -127,7 +129,8 @@ def has_usable_ages(table: RawTable, names: Collection[str] = ()) -> bool:
     labels = set(layout.row_ages())
     bands = parse_bands(labels)
     sums = subtotals(bands)
-    return is_tiling(bands[label] for label in bands if label not in sums) or (bool(names) and set(names) <= labels)
+    finest = [bands[label] for label in bands if label not in sums]
+    return (is_tiling(finest) and not lacks_the_old(finest)) or (bool(names) and set(names) <= labels)
 
 
 def people_by_age(table: RawTable, directory: Directory) -> ByAge:
@@ -179,7 +182,7 @@ def people_by_age(table: RawTable, directory: Directory) -> ByAge:
     return ByAge(table, list(people.index), people.to_numpy())
 
 
-def cases_by_age(table: RawTable, directory: Directory, names: Collection[str] = ()) -> ByAge:
+def cases_by_age(table: RawTable, directory: Directory, reported: Cases, names: Collection[str] = ()) -> ByAge:
     """The cases of each week from Monday. `names` are the instance's groups, if it has them already."""
     layout = AgeLayout(table, names)
     layout.require()
@@ -204,7 +207,8 @@ def cases_by_age(table: RawTable, directory: Directory, names: Collection[str] =
     ages = list(kept["age"].unique())
     index = checked_dates(table, dates, len(ages) * len(directory.chosen))
     sums = kept.groupby(["date", "age", "label"])["count"].sum().unstack(["age", "label"]).reindex(index)
-    cumulative = is_cumulative(table, sums, stated)
+    agreed = agrees_as_cumulative(sums.sum(axis=1), reported)
+    cumulative = is_cumulative(table, sums, stated if agreed is None else agreed)
     weekly = [_weekly(table, sums[age], directory, cumulative, starts_period(day)) for age in ages]
     mondays = weekly[0].index
     amounts = last_amounts(rows.dropna(subset="count"), cumulative)

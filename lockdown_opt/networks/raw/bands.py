@@ -9,6 +9,7 @@ from typing import NamedTuple
 from lockdown_opt.problem.errors import InputError, listing
 
 OLDEST = 130
+OPEN_FROM = 75  # a last band that reaches this age, such as 70-74, often stands for all who are older too
 
 _NUMBER = re.compile(r"\d+")
 _BELOW = re.compile(r"<(?!=)|under|unter|less|below|moins|(?<![a-z])lt")
@@ -61,6 +62,10 @@ def is_tiling(bands: Iterable[Band]) -> bool:
     """Whether they follow each other from age 0, without a gap or an overlap."""
     ordered = sorted(bands)
     return bool(ordered) and ordered[0].first == 0 and all(a.end == b.first for a, b in pairwise(ordered))
+
+
+def lacks_the_old(bands: Iterable[Band]) -> bool:
+    return max((band.end for band in bands), default=0) < OPEN_FROM
 
 
 def subtotals(bands: Mapping[str, Band]) -> list[str]:
@@ -118,4 +123,9 @@ def checked_bands(labels: Iterable[str], source: str) -> dict[str, Band]:
         if reached < band.first:
             gap = Band(int(reached), band.first)
             raise InputError(f"{source}: no band holds the ages {gap}; add one, and write each as a range such as 0-19")
+    if ordered and lacks_the_old(ordered):
+        last = ordered[-1]
+        raise InputError(
+            f"{source}: no band holds the ages {last.end:.0f}+; add one, or write the last as {last.first}+"
+        )
     return bands

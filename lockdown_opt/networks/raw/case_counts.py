@@ -9,6 +9,7 @@ from lockdown_opt.problem.errors import InputError, listing
 
 RARELY, OFTEN = 0.05, 0.25  # shares of the changes from one date to the next that are falls
 FIRST_CASES = 20  # a district that enters a cumulative table with more had cases before
+AGREEMENT = 2.0  # the factor by which two tables of the same cases may differ
 
 
 def is_cumulative(table: RawTable, counts: pd.DataFrame, stated: bool | None) -> bool:
@@ -18,6 +19,18 @@ def is_cumulative(table: RawTable, counts: pd.DataFrame, stated: bool | None) ->
     span = f"{counts.index[0].date()} to {counts.index[-1].date()}"
     table.say(f"{'cumulative counts' if cumulative else 'new cases'} from {span}{advice}")
     return cumulative
+
+
+def agrees_as_cumulative(counts: pd.Series, reported: Cases) -> bool | None:
+    """Which reading of these counts by date gives about as many cases as were reported. None if both or neither."""
+    totals = pd.Series(reported.new.sum(axis=1).cumsum(), pd.date_range(reported.first, reported.last))
+    shared = counts[counts.index.isin(totals.index)]
+    if len(shared) < 2:
+        return None
+    expected = totals[shared.index[-1]] - totals[shared.index[0]]
+    readings = {True: shared.iloc[-1] - shared.iloc[0], False: (shared.iloc[1:].sum() + shared.iloc[:-1].sum()) / 2}
+    fitting = [kind for kind, cases in readings.items() if expected / AGREEMENT < cases < expected * AGREEMENT]
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def daily_cases(table: RawTable, counts: pd.DataFrame, cumulative: bool, starts_period: bool) -> Cases:

@@ -66,6 +66,8 @@ def _pairs(entry: str, hints: Hints) -> Iterator[tuple[str, str]]:
         table = table[list(COLUMNS)]
     if len(table.columns) != len(COLUMNS) or table.columns[1][:1].isdecimal():
         raise InputError(f"{entry}: has the header {listing(table.columns)}; give it the columns from and to")
+    if table.empty:
+        raise InputError(f"{entry}: has a header but no rows; add an id and its district, or leave out --map")
     if (empty := (table == "").any(axis=1)).any():
         raise InputError(f"{entry}, row {listing(table.index[empty])}: a cell is empty; give an id and its district")
     yield from table.itertuples(index=False, name=None)
