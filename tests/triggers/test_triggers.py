@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lockdown_opt as lo
+from lockdown_opt.cli import main
 from lockdown_opt.report import write_report
 from lockdown_opt.studies.triggers import triggers
 from lockdown_opt.triggers.decisions import Layout, Thresholds
