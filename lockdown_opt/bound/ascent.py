@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lockdown_opt.bound.branching import propagate_runs
+from lockdown_opt.bound.branching import propagate_rows, propagate_runs
 from lockdown_opt.bound.cells import Cells
 from lockdown_opt.bound.descent import Descent, WarmStart
 from lockdown_opt.bound.logconvex import LogConvex, Prover
@@ -29,6 +29,11 @@ class Patience(NamedTuple):
     least_gain: float  # of what the bound lacks: a stage that gains less is the last
 
 
+_TRIAL = Patience((15, 25, 40, 60), 0.02)
+_ROOT = Patience((60, 80, 100, 100, 150, 150, 200, 200, 300, 300, 300, 300, 300), 0.004)
+_WORTH_SURPLUS = 0.02  # of the bound: what the reference must cost beyond it
+
+
 @dataclass(order=True)
 class Part:
     """The plans whose levels are allowed and whose tail lies in a region, with a start for their bound."""
@@ -47,7 +52,9 @@ class Part:
     def whole(cells: Cells) -> Part:
         states = widest_bounds(cells.engine, cells.instance.limit_rows)
         corners = np.ones(len(cells.tail.corners))
-        return Part(0.0, cells.mixable, cells.tail, states, np.ones(cells.mixable.shape), corners)
+        allowed = cells.mixable.copy()
+        propagate_rows(cells, allowed)
+        return Part(0.0, allowed, cells.tail, states, np.ones(cells.mixable.shape), corners)
 
     @property
     def size(self) -> tuple[int, float]:
@@ -114,6 +121,14 @@ class Ascent:
                 break
         return descent
 
+    def climb_whole(self, root: Part) -> Generator[float, None, Descent[LogConvex] | None]:
+        """Where immunity is worth much, the cut lies far below the reference. A surplus then closes that gap."""
+        descent = yield from self.climb(root, _TRIAL)
+        if descent and descent.relaxation.value - descent.bound > _WORTH_SURPLUS * abs(root.bound):
+            descent.relaxation.use_surplus()
+            root.surplus = descent.relaxation.surplus
+        return descent and (yield from self.climb(root, _ROOT))
+
     def _relax(self, part: Part) -> LogConvex | None:
         if not len(part.tail.corners):
             return None
@@ -135,4 +150,5 @@ class Ascent:
             part.allowed = allowed & ~useless
             if len(allowed) < _MOST_PROPAGATED:
                 propagate_runs(self.cells, part.allowed, range(self.cells.units))
+            propagate_rows(self.cells, part.allowed)
         return part.tail is not tail or part.allowed is not allowed

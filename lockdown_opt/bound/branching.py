@@ -1,4 +1,4 @@
-"""How a node of the tree is split, and what the run rules then imply."""
+"""How a node of the tree is split, and what the run rules and the rows over the decisions then imply."""
 
 from collections.abc import Iterable
 
@@ -8,6 +8,7 @@ from lockdown_opt.bound.cells import Cells
 from lockdown_opt.bound.descent import Descent
 from lockdown_opt.bound.logconvex import LogConvex
 from lockdown_opt.bound.tail import Tail
+from lockdown_opt.constraints.rules import FREE
 from lockdown_opt.constraints.runs import cheapest_runs
 from lockdown_opt.problem.arrays import Bools, Floats
 
@@ -50,8 +51,34 @@ def branch(
         part = allowed.copy()
         part[cell] &= side
         propagate_runs(cells, part, [cell % cells.units])
+        propagate_rows(cells, part)
         children.append((part, tail))
     return children
+
+
+def propagate_rows(cells: Cells, allowed: Bools) -> None:
+    """Rule out, in place, the levels with which a row over the decisions cannot hold. Prices do that only slowly."""
+    if not (cells.levels.complete and len(cells.decision_rows)):
+        return
+    members = cells.levels.members
+    measures = members.shape[1]
+
+    def possible(state: Floats) -> Bools:
+        """For each y, whether a level of its cell has it so."""
+        return (allowed @ state > 0).reshape(cells.periods, cells.units, measures).transpose(1, 0, 2)
+
+    while True:
+        low: Floats = np.append(~possible(1 - members), np.zeros(measures))
+        high: Floats = np.append(possible(members), np.ones(measures))
+        if (ends := cells.decision_rows.narrowed(low, high)) is None:
+            allowed[:] = False
+            return
+        low, high = ends
+        fixed = np.where(low < high, FREE, low)[:-measures].astype(int)
+        kept = cells.allowed_under(fixed.reshape(cells.units, cells.periods, measures))
+        if (kept >= allowed).all():
+            return
+        allowed &= kept
 
 
 def propagate_runs(cells: Cells, allowed: Bools, units: Iterable[int]) -> None:

@@ -17,13 +17,10 @@ from lockdown_opt.solvers.tracker import Tracker
 
 _MEMORY = 400e6  # bytes of open parts, beyond which the tree stops growing
 _BYTES_OF_A_PART = 3000  # besides its arrays
-_TRIAL = Patience((15, 25, 40, 60), 0.02)
-_ROOT = Patience((60, 80, 100, 100, 150, 150, 200, 200, 300, 300, 300, 300, 300), 0.004)
 _NODE = Patience((15, 20, 30, 40, 60, 80, 80, 80, 80, 80), 0.1)
 _SOFTENING = 9  # a child may not need its parent's stiff penalty, which slows the descent
 _CHOSEN = 0.9  # the weight from which a mix has all but chosen a level
 _MOST_UNDECIDED = 2  # cells, for a mix to be worth simulating as a plan
-_WORTH_SURPLUS = 0.02  # of the bound: what the reference must cost beyond it
 
 
 class Tree:
@@ -57,7 +54,7 @@ class Tree:
         while self._open and len(self._open) * size < _MEMORY:
             part = heapq.heappop(self._open)
             self.nodes += 1
-            descent = yield from (self._bound_root(part) if part is root else self._climb(part, _NODE))
+            descent = yield from (self._climb(part, part is root))
             children = self._split(part, descent) if descent else []
             for child in children:
                 heapq.heappush(self._open, child)
@@ -72,8 +69,8 @@ class Tree:
         if bound <= self.cells.ceiling:
             self.tracker.raise_bound(bound)
 
-    def _climb(self, part: Part, patience: Patience) -> Generator[float, None, Descent[LogConvex] | None]:
-        climbing = self.ascent.climb(part, patience)
+    def _climb(self, part: Part, is_root: bool) -> Generator[float, None, Descent[LogConvex] | None]:
+        climbing = self.ascent.climb_whole(part) if is_root else self.ascent.climb(part, _NODE)
         while True:
             try:
                 effort = next(climbing)
@@ -82,14 +79,6 @@ class Tree:
                 return descent
             self._report(part.bound)
             yield effort
-
-    def _bound_root(self, root: Part) -> Generator[float, None, Descent[LogConvex] | None]:
-        """Where immunity is worth much, the cut lies far below the reference. A surplus then closes that gap."""
-        descent = yield from self._climb(root, _TRIAL)
-        if descent and descent.relaxation.value - descent.bound > _WORTH_SURPLUS * abs(root.bound):
-            descent.relaxation.use_surplus()
-            root.surplus = descent.relaxation.surplus
-        return descent and (yield from self._climb(root, _ROOT))
 
     def _split(self, part: Part, descent: Descent[LogConvex]) -> list[Part]:
         corners = part.corners / part.corners.sum()

@@ -61,6 +61,16 @@ class DecisionRows:
     def without_run_rules(self) -> "DecisionRows":
         return self.select(~self.is_run_rule)
 
+    def narrowed(self, low: Floats, high: Floats) -> tuple[Floats, Floats] | None:
+        """The bounds of binary columns, without the ends at which a row must break. None if one must anyway."""
+        terms = self.matrix.tocoo()
+        least = self.matrix.maximum(0) @ low + self.matrix.minimum(0) @ high
+        if (least > self.allowance).any():
+            return None
+        beyond = np.abs(terms.data) * (high - low)[terms.col] > (self.allowance - least)[terms.row]
+        never_low, never_high = (np.bincount(terms.col, beyond & (sign * terms.data > 0), len(low)) for sign in (-1, 1))
+        return np.where(never_low, high, low), np.where(never_high, low, high)
+
     def violations(self, decisions: Floats) -> list[Violation]:
         """The worst row of each key that `decisions` break."""
         values = self.matrix @ decisions
