@@ -27,6 +27,10 @@ ALLOCATORS = {
     "vaccinate": [sys.executable, "-m", "lockdown_opt", "vaccinate"],
     "Ipopt": [sys.executable, "-m", "benchmarks.vaccines.shooting"],
 }
+EXTENDED = {
+    f"auto, {example}": [sys.executable, "-m", "benchmarks.pyomo_methods.extended", "--example", example]
+    for example in ("neighbours_alike", "declared_weeks")
+}
 _GRACE = 1.25  # of the time limit: then a run is ended
 _MEMORY = 12e9  # bytes: so is one that takes more
 
@@ -55,7 +59,7 @@ def find_instance(name: str) -> Path | None:
 def run(instance: Path, solver: str, time_limit: float, *options: str) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "result")
-        program = (SOLVERS | ALLOCATORS)[solver]
+        program = (SOLVERS | ALLOCATORS | EXTENDED)[solver]
         command = [*program, str(instance), "--out", str(out), "--time-limit", str(time_limit), *options]
         started, peak, ending = perf_counter(), 0, ""
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

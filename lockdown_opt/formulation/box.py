@@ -8,6 +8,7 @@ import numpy as np
 
 from lockdown_opt.constraints.decisions import decision_prices
 from lockdown_opt.constraints.limits import widest_bounds
+from lockdown_opt.constraints.rules import FREE
 from lockdown_opt.epidemic.engine import Engine, blank_blocks, blank_intensity, cost_weights
 from lockdown_opt.epidemic.intervals import HIGH, LOW, natural_bounds, tighten
 from lockdown_opt.epidemic.step import fill_blocks
@@ -74,6 +75,17 @@ class Box:
     def copy(self) -> Box:
         arrays = {name: getattr(self, name).copy() for name in ("decisions", "tail_effect", "states")}
         return replace(self, **arrays)
+
+    @property
+    def fixed(self) -> Ints:
+        """Each y as 0, 1 or FREE: (units, periods, measures)."""
+        shape = self.instance.rule_book.fixed.shape
+        low, high = self.decisions[:, : np.prod(shape)].reshape(2, *shape)
+        return np.where(low == high, low, FREE).astype(int)
+
+    def tail_rows(self) -> tuple[Floats, Floats]:
+        """(A, b) with A z ≤ b."""
+        return np.vstack([-self.tail.mixes, self.tail.mixes]), np.append(-self.tail_effect[LOW], self.tail_effect[HIGH])
 
     def blocks(self) -> tuple[Floats, Ints]:
         """Bounds on the blocks, as `tighten` takes them: by spans of alike steps, and the span of each step."""

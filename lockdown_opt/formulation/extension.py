@@ -110,6 +110,8 @@ class _Reader:
         stated = model.component_data_objects((pyo.Constraint, pyo.Objective, pyo.Expression))
         self._stated = [(each, each.expr) for each in stated]
         self._columns = {id(variable): column for column, variable in enumerate(decisions)}
+        # Such as the shares of an instance without a tail. A method need not price a row on what cannot change.
+        self._always_zero = {column for column, variable in enumerate(decisions) if variable.ub == 0}
         self._own: list[Any] = []
         self._rows: dict[_Row, str] = {}  # the days of one period state the same row many times
         self._problems: dict[str, None] = {}
@@ -257,7 +259,10 @@ class _Reader:
         if isnan(lower) or isnan(upper) or not all(map(isfinite, weights)):
             self._refuse(f"{name.partition('[')[0]} has a coefficient or a side that is not a finite number")
             return
-        terms = sorted((column, float(weight)) for column, weight in zip(columns, weights, strict=True) if weight)
+        pairs = zip(columns, weights, strict=True)
+        terms = sorted(
+            (column, float(weight)) for column, weight in pairs if weight and column not in self._always_zero
+        )
         # Scaled by a large coefficient of the user's variable, the decisions would vanish in a solver's tolerance.
         on_decisions = [term for term in terms if term[0] < len(self._decisions)]
         largest = max((abs(weight) for _, weight in on_decisions or terms), default=0.0)

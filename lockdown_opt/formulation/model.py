@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from lockdown_opt.bound.cuts import Cut, Layout
 from lockdown_opt.constraints.extension import Extension
-from lockdown_opt.epidemic.engine import EXPOSED, SUSCEPTIBLE, cost_weights
+from lockdown_opt.epidemic.engine import EXPOSED, cost_weights
 from lockdown_opt.formulation.box import Box, feasible_box, unlimited_box
 from lockdown_opt.formulation.builder import Builder, weighted_sum
-from lockdown_opt.formulation.cuts import Cut, Point, tangent_cut
+from lockdown_opt.formulation.choices import ChoiceWeights
+from lockdown_opt.formulation.compact import climbed_cuts, compact_model, cuts_at_plans
 from lockdown_opt.formulation.decisions import DecisionSpace
 from lockdown_opt.formulation.epidemic import COMPARTMENT_NAMES, Epidemic, state_key
 from lockdown_opt.formulation.limits import add_limits
@@ -21,20 +23,25 @@ from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
-from lockdown_opt.problem.score import evaluate
 
 MAX_TERMS = 6_000_000  # coefficients in all rows: Pyomo needs about 3 GB for so many
 MAX_PIECES = 64
 
 
 def build_model(
-    instance: Instance, *, relaxation: bool = False, pieces: int = 1, cuts_at: Sequence[Plan] = ()
+    instance: Instance,
+    *,
+    relaxation: bool = False,
+    pieces: int = 1,
+    cuts_at: Sequence[Plan] = (),
+    compact: bool = False,
 ) -> pyo.ConcreteModel:
     """A plain Pyomo model to extend and solve. Its objective is the cost of a plan, in money.
 
     The default is the exact, nonconvex model. With `relaxation` it is a mixed-integer linear programme
     whose optimum is a lower bound, and which gets tighter with more `pieces` per envelope. Each plan
-    in `cuts_at` adds a valid plane that lifts the relaxation near that plan.
+    in `cuts_at` adds a valid plane that lifts the relaxation near that plan. The `compact` relaxation
+    has no states, only the decisions and such planes, and so suits hundreds of districts.
 
     To build on: `in_force[district, day, measure]` and `tail[measure]` are the decisions. `susceptible`,
     `infected` and `new` are shares by `[district, day]`, or `[district, day, scenario]` if the instance
@@ -42,14 +49,19 @@ def build_model(
     """
     if not isinstance(pieces, Integral) or not 1 <= pieces <= MAX_PIECES:
         raise InputError(f"pieces: is {pieces!r}; give a whole number from 1 to {MAX_PIECES}")
+    if compact:
+        if pieces > 1:
+            raise InputError("pieces: the compact relaxation has no envelopes to cut into pieces; leave them out")
+        return compact_model(instance, cuts_at)
     if pieces > 1 and not relaxation:
         raise InputError("pieces: only the relaxation has pieces; ask for the relaxation, or leave them out")
     check_size(instance, pieces if relaxation else None)
     box = feasible_box(instance) or unlimited_box(instance)
-    formulation = Formulation(box, pieces if relaxation else None)
-    for number, plan in enumerate(cuts_at, 1):
-        cut = tangent_cut(box, point_of(box, plan.aligned(instance)))
-        formulation.builder.at_most("tangent_cut", (number,), formulation.shortfall(cut), 0.0)
+    cuts = climbed_cuts(instance) if cuts_at else None
+    formulation = Formulation(box, pieces if relaxation else None, layout=cuts.layout if cuts else None)
+    if cuts and cuts.layout:
+        for number, cut in enumerate(cuts_at_plans(cuts, instance, cuts_at), 1):
+            formulation.builder.at_most("tangent_cut", (number,), formulation.shortfall(cut), 0.0)
     formulation.add_views()
     return formulation.model
 
@@ -97,21 +109,15 @@ def check_size(instance: Instance, pieces: int | None) -> None:
         raise InputError(
             f"the {'exact model' if pieces is None else 'relaxation'} of this instance would have about {terms:,} "
             f"coefficients, and the limit is {MAX_TERMS:,}; use fewer districts, days, scenarios or pieces, "
-            "or solve it with the method auto"
+            "take the compact relaxation, or solve it with another method"
         )
-
-
-def point_of(box: Box, plan: Plan) -> Point:
-    instance = box.instance
-    schedule = plan.active[:: instance.horizon.decision_interval, instance.rule_book.leader].transpose(1, 0, 2)
-    susceptible = evaluate(instance, plan).susceptible[:, :-1]
-    return Point(schedule.astype(float), box.tail.mixes @ plan.shares, susceptible)
 
 
 class Formulation:
     """A model over a box, with its variables in arrays. `pieces` is None for the exact model.
 
     `start` has values for all columns of the `DecisionSpace`, from which the exact model's other variables follow.
+    With a `layout`, the model can take the cuts that refer to it.
     """
 
     def __init__(
@@ -121,6 +127,7 @@ class Formulation:
         extension: Extension | None = None,
         start: Floats | None = None,
         checkpoint: Callable[[], None] = lambda: None,
+        layout: Layout | None = None,
     ) -> None:
         self.box = box
         instance = box.instance
@@ -128,7 +135,9 @@ class Formulation:
         self.builder = builder = Builder("lockdown_opt", checkpoint)
         self.model: Any = builder.model
         self.decisions = add_decision_variables(self.model, instance, box.decisions)
-        self.columns = space.programme().state_in(self.model, self.decisions, checkpoint)
+        programme = space.programme()
+        self.weights = ChoiceWeights(programme, space, layout) if layout else None
+        self.columns = programme.state_in(self.model, self.decisions, checkpoint)
         if start is not None:
             for variable, value in zip(self.columns, start.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
@@ -142,14 +151,9 @@ class Formulation:
 
     def shortfall(self, cut: Cut) -> Expression:
         """By how much the cost of infections is below a cut."""
-        on_schedule, on_tail, on_susceptible = cut.weights
-        return (
-            cut.constant
-            + linear(on_schedule.ravel(), self.decisions[: on_schedule.size])
-            + weighted_sum(on_tail, self.tail_effects)
-            + weighted_sum(on_susceptible.ravel(), self.states[:, :-1, SUSCEPTIBLE].ravel())
-            - self.model.infection_cost
-        )
+        assert self.weights
+        constant, prices = self.weights.terms(cut)
+        return constant + linear(prices, self.columns[self.weights.columns]) - self.model.infection_cost
 
     def add_views(self) -> None:
         """Add what people who extend the model need: sets, and everything by district and day in natural units."""

@@ -24,6 +24,12 @@ _GRACE = 0.7  # seconds beyond a very short time limit, for a first plan and bou
 
 
 def run(tracker: Tracker) -> None:
+    if (extension := tracker.options.extension) and extension.has_own_variables:
+        from lockdown_opt.solvers import mccormick
+
+        tracker.notes.append("The extra constraints have variables of their own, so auto handed them to mccormick.")
+        mccormick.run(tracker)
+        return
     # BLAS threads would spin on the cores that the kernels need.
     with threadpool_limits(1, user_api="blas"):
         cells = _prepare(tracker)

@@ -20,20 +20,25 @@ DAMPING_SHARE = 0.5  # of the remaining time, at most
 
 
 def run(tracker: Tracker) -> None:
-    candidates = Candidates(tracker)
+    candidates = Candidates(tracker, tracker.options.iteration_limit)
     if feasible_box(tracker.instance) is None:
         conclude_infeasible(candidates)
         return
     with suppress(OutOfTime):
-        starts = candidates.extremes()
-        if tracker.options.start and starts:
-            given = candidates.nearest_to(candidates.space.values_of(tracker.options.start, tracker.own_values))
-            starts = [given, *starts] if given else starts
-        # Suppressing the epidemic and letting it run are separate local optima, hence both extremes.
-        for start in starts:
+        for start in starting_plans(candidates):
             relaxed, plan = relax_and_round(candidates, start.values, DAMPING_SHARE)
             if plan:
                 polish(candidates, plan, relaxed.values)
+
+
+def starting_plans(candidates: Candidates) -> list[Candidate]:
+    """Suppressing the epidemic and letting it run are separate local optima, hence both extremes."""
+    tracker = candidates.tracker
+    starts = candidates.extremes()
+    if tracker.options.start and starts:
+        given = candidates.nearest_to(candidates.space.values_of(tracker.options.start, tracker.own_values))
+        starts = [given, *starts] if given else starts
+    return starts
 
 
 def relax_and_round(candidates: Candidates, start: Floats, share: float) -> tuple[Relaxed, Candidate | None]:

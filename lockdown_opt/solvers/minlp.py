@@ -32,7 +32,7 @@ def run(tracker: Tracker) -> None:
             "name another solver, or choose another method"
         )
     check_size(instance, pieces=None)
-    candidates = Candidates(tracker)
+    candidates = Candidates(tracker, tracker.options.iteration_limit)
     if (box := feasible_box(instance)) is None:
         conclude_infeasible(candidates)
         return
@@ -60,27 +60,19 @@ def _run_scip(candidates: Candidates, formulation: Formulation, typical_cost: fl
         with suppress(OutOfTime):
             candidates.offer_fitted(values)
 
+    def on_bound(bound: float) -> None:
+        is_rounding = tracker.objective < bound <= tracker.objective * (1 + _TOLERANCE)
+        tracker.raise_bound(tracker.objective if is_rounding else bound)
+
     tracker.raise_bound(formulation.box.least_cost())
     if tracker.closed:
         return
-    listener = Listener(on_solution, tracker.raise_bound)
+    listener = Listener(on_solution, on_bound)
     if scip.solve(formulation.model, list(formulation.columns), typical_cost, tracker, listener):
         conclude_infeasible(candidates)
-        refuted = tracker.best is not None
-    else:
-        refuted = _is_refuted(candidates)
-    if refuted:
-        tracker.lower_bound = formulation.box.least_cost()
-        tracker.notes.append("SCIP's bound contradicts the simulation of a plan, so it is not reported.")
-
-
-def _is_refuted(candidates: Candidates) -> bool:
-    """Look for a plan below SCIP's bound: on nonconvex models its tolerances have been seen to cut off the optimum."""
-    tracker = candidates.tracker
-    if (best := candidates.best) and tracker.remaining:
-        with suppress(OutOfTime):
-            polish(candidates, best, penalties=PENALTIES[-1:])
-    return tracker.objective * (1 + _TOLERANCE) < tracker.lower_bound
+    elif (best := candidates.best) and tracker.remaining:
+        # On nonconvex models SCIP's tolerances have cut off the optimum. A plan below its bound withdraws that.
+        polish(candidates, best, penalties=PENALTIES[-1:])
 
 
 def _run_named(candidates: Candidates, formulation: Formulation, name: str) -> None:

@@ -19,10 +19,11 @@ def example(tmp_path_factory):
     return str(folder), enumerate_optimum(instance).objective
 
 
+@pytest.mark.parametrize("options", [["--pieces", "2"], ["--model", "compact"]])
 @pytest.mark.parametrize("name", ["model.lp", "model.MPS"])
-def test_highs_reads_the_relaxation_and_finds_a_lower_bound(example, tmp_path, caplog, name):
+def test_highs_reads_the_relaxation_and_finds_a_lower_bound(example, tmp_path, caplog, name, options):
     folder, optimum = example
-    assert main(["export", folder, "--out", str(tmp_path / name), "--pieces", "2"]) == 0
+    assert main(["export", folder, "--out", str(tmp_path / name), *options]) == 0
     assert not caplog.records
     highs = highspy.Highs()
     highs.silent()
@@ -40,6 +41,15 @@ def test_scip_reads_the_exact_model_and_finds_the_optimum(example, tmp_path, nam
     scip.readProblem(str(tmp_path / name))
     scip.optimize()
     assert scip.getObjVal() == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["exact", "relaxation", "compact"])
+def test_a_quota_is_in_every_model_and_in_the_check(tmp_path, capsys, kind):
+    save(random_instance(0, "quota"), tmp_path / "instance")
+    assert main(["export", str(tmp_path / "instance"), "--out", str(tmp_path / "model.lp"), "--model", kind]) == 0
+    assert "rule_quotas(" in (tmp_path / "model.lp").read_text()
+    assert main(["check", str(tmp_path / "instance")]) == 0
+    assert "quota: measure" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

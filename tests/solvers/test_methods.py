@@ -22,6 +22,10 @@ CASES = [
     )
     for number in range(len(EPIDEMICS))
 ]
+STRUCTURED = [
+    ("ages", "latent", "stay", "imported", "per_death"),
+    ("closed_setting", "empty_group", "onset_one", "no_tail"),
+]
 
 
 @cache
@@ -38,7 +42,7 @@ def cap_beyond_the_budget():
     return instance.replace(limits={"deaths_per_day": sum(peaks) / 2, "budget": 1})
 
 
-@pytest.mark.parametrize("features", CASES, ids="-".join)
+@pytest.mark.parametrize("features", [*CASES, *STRUCTURED], ids="-".join)
 @pytest.mark.parametrize("method", METHODS)
 def test_plans_and_bounds_agree_with_enumeration(method, features):
     instance, best = case(features)
@@ -57,10 +61,16 @@ def test_fixed_point_finds_the_papers_plans(name, cost):
 
 
 def test_the_mccormick_bound_rises_with_refinement():
-    result = solve(load("nrw4-muelheim"), method="mccormick", iteration_limit=2)
-    first, second = result.details["bounds_by_round"]
-    assert first < 0.99 * second <= 0.99 * 175_358_056
-    assert result.gap < 0.01
+    result = solve(random_instance(0, "high_attack", "cap"), method="mccormick", iteration_limit=3, gap=0)
+    first, *_, last = result.details["bounds_by_round"]
+    assert result.details["form"] == "full"
+    assert first < last
+
+
+def test_mccormick_takes_the_compact_form_for_a_hundred_districts():
+    result = solve(load("synthetic100"), method="mccormick", iteration_limit=4, gap=0.02)
+    assert (result.details["form"], result.status) == ("compact", "optimal")
+    assert "compact form" in result.message
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -133,8 +143,8 @@ def test_a_bound_from_scip_that_a_plan_refutes_is_withdrawn(monkeypatch):
 
     monkeypatch.setattr("lockdown_opt.solvers.adapters.scip.solve", claims_the_start_is_optimal)
     result = solve(load("nrw4-weekly"), method="minlp")
-    assert result.lower_bound < 74_875_217
-    assert "contradicts" in result.message
+    assert result.lower_bound is None
+    assert "withdrawn" in result.message
 
 
 def test_a_missing_scip_is_explained(monkeypatch):

@@ -8,7 +8,11 @@ import typer
 from lockdown_opt.cli import options
 from lockdown_opt.problem.errors import InputError, suggestion
 
-_MODELS = ("exact", "relaxation")
+_MODELS = {
+    "exact": "exact model",
+    "relaxation": "linear relaxation, whose optimum is a lower bound,",
+    "compact": "compact relaxation, whose optimum is a lower bound,",
+}
 
 
 def register(app: typer.Typer) -> None:
@@ -20,13 +24,16 @@ def export(
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="Ends in .lp, .mps or .nl.")],
     model: Annotated[
         str | None,
-        typer.Option(metavar="KIND", help="exact or relaxation.", show_default="exact for NL, else relaxation"),
+        typer.Option(
+            metavar="KIND", help="exact, relaxation or compact.", show_default="exact for NL, else relaxation"
+        ),
     ] = None,
     pieces: Annotated[int, typer.Option(metavar="N", help="Pieces per envelope of the relaxation.")] = 1,
 ) -> None:
     """Write the model as an LP, MPS or NL file for another solver.
 
     The exact model has nonconvex quadratic rows. The relaxation is linear, and its optimum is a lower bound.
+    The compact relaxation has the decisions without the states, and suits hundreds of districts.
     """
     from lockdown_opt.cli import display
     from lockdown_opt.files import atomic, load
@@ -41,9 +48,8 @@ def export(
     instance = load(source)
     atomic.check_writable(out.parent)
     with display.compile_notice():
-        built = build_model(instance, relaxation=kind == "relaxation", pieces=pieces)
+        built = build_model(instance, relaxation=kind == "relaxation", pieces=pieces, compact=kind == "compact")
     files = model_files(built, out, file_format)
     atomic.write_files(files)
-    what = "exact model" if kind == "exact" else "linear relaxation, whose optimum is a lower bound,"
-    display.say(f"The {what} has {built.nvariables():,} variables and {built.nconstraints():,} rows.")
+    display.say(f"The {_MODELS[kind]} has {built.nvariables():,} variables and {built.nconstraints():,} rows.")
     display.say(f"Written to {', '.join(sorted(map(str, files)))}")

@@ -28,10 +28,11 @@ class Candidate(NamedTuple):
 
 
 class Candidates:
-    """Hands the tracker the plans of one `DecisionSpace`."""
+    """Hands the tracker the plans of one `DecisionSpace`. `most_steps` limits each iteration that looks for them."""
 
-    def __init__(self, tracker: Tracker) -> None:
+    def __init__(self, tracker: Tracker, most_steps: int | None = None) -> None:
         self.tracker = tracker
+        self.most_steps = most_steps
         self.instance = instance = tracker.instance
         self.space = space = DecisionSpace(instance, tracker.options.extension)
         self.linearisation = Linearisation(instance)

@@ -45,7 +45,7 @@ class Damping:
         self._multipliers = blank_multipliers(self._limits, FIRMNESS)
         self._weights = np.zeros_like(model.cost_weights)
         most = STEPS_UNDER_LIMITS if len(instance.limit_rows) else STEPS
-        self._steps = min(most, self._tracker.options.iteration_limit or most)
+        self._steps = min(most, candidates.most_steps or most)
 
     def settle(self, matrices: Matrices, start: Floats, share: float) -> Relaxed:
         """Iterate within these rows, for at most this share of the remaining time."""

@@ -87,7 +87,7 @@ class _Descent:
         no_entries = sparse.csr_array((len(matrices.row_upper), 1))
         self._highs = Highs(matrices.extended(no_entries, np.zeros(1), np.full(1, _MOST_OVERSHOOT)), self._tracker)
         self._base_rows = self._highs.row_count
-        self._steps_left = self._tracker.options.iteration_limit or inf
+        self._steps_left = candidates.most_steps or inf
 
     def run(self, penalty: float) -> None:
         radius = max(LEAST_RADIUS, int(FIRST_RADIUS * self._binaries))
