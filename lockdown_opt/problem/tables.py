@@ -80,7 +80,8 @@ class TableCheck:
         for column, (lowest, highest) in self.layout.numbers.items():
             if column in self.frame:
                 self._read_number(column, lowest, highest)
-        self.flag(self.frame.duplicated(keys), keys, "repeats an earlier row; keep one of them")
+        readable = self.frame[keys].notna().all(axis=1)
+        self.flag(self.frame.duplicated(keys) & readable, keys, "repeats an earlier row; keep one of them")
 
     def flag(self, wrong: pd.Series, columns: list[str], complaint: str) -> None:
         """Record one problem for all rows in `wrong`, quoting the first few."""

@@ -202,3 +202,8 @@ def test_problems_of_several_tables_come_in_one_list(run_import):
     with pytest.raises(InputError) as caught:
         run_import(commuters=PAIRS.replace("60", "-60"), cases=series(["some", 1]))
     assert len(caught.value.problems) == 2
+
+
+def test_a_state_is_one_in_any_letter_case(run_import):
+    districts = "id,state,population\n05112,West,1000\n05113,WEST,2000\n11000,East,4000\n"
+    assert list(run_import(districts).instance.districts["state"]) == ["West", "West", "East"]

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import lockdown_opt as lo
 from lockdown_opt.problem.size import size_problems
 from tests.problem.towns import measures, parts, problems, towns
 
@@ -63,3 +64,9 @@ def test_size_limits_are_far_above_a_national_instance_and_name_what_is_too_larg
     assert size_problems(4000, 365, 365, 10, 10) == []
     (problem,) = size_problems(20_000, 10, 3000, 1, 1)
     assert "60,000,000 states" in problem
+
+
+def test_unreadable_days_are_not_also_called_repeats():
+    with pytest.raises(lo.InputError) as caught:
+        lo.load("nrw4-weekly").replace(transmission=pd.DataFrame({"day": ["first", "second"], "factor": 1}))
+    assert len(caught.value.problems) == 1

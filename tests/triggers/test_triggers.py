@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import lockdown_opt as lo
-from lockdown_opt.cli import main
 from lockdown_opt.report import write_report
 from lockdown_opt.studies.triggers import triggers
 from lockdown_opt.triggers.decisions import Layout, Thresholds
@@ -152,5 +151,5 @@ def test_a_wrong_rule_is_explained(rule, message):
 
 def test_an_empty_rule_file_is_not_scored_as_no_measures(tmp_path, capsys):
     (tmp_path / "rule.toml").touch()
-    assert main(["triggers", "nrw4-weekly", "--rule", str(tmp_path / "rule.toml"), "--out", str(tmp_path / "r")]) == 2
-    assert "is empty" in capsys.readouterr().err
+    refused = run(capsys, "triggers", "nrw4-weekly", "--rule", tmp_path / "rule.toml", "--out", tmp_path / "result")
+    assert refused.code == 2 and "is empty" in refused.err

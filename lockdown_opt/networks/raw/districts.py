@@ -99,7 +99,9 @@ class Districts:
         sums = pd.Series(people[kept]).groupby(keys[kept]).sum(min_count=1)
         found = {"id": ids[first], "name": names[first], "population": sums[keys[first]].to_numpy()}
         if "state" in columns.single:
-            found["state"] = table.cells[columns.single["state"]]
+            # "BAYERN" and "Bayern" must not become two states.
+            states = table.cells[columns.single["state"]]
+            found["state"] = states.groupby(states.map(id_key)).transform("first")
         for role in words.COORDINATES:
             if role in columns.single:
                 found[role] = to_numbers(table.cells, [columns.single[role]]).iloc[:, 0]
