@@ -116,7 +116,7 @@ def _refuse_bare_matrix(cells: np.ndarray, source: str) -> None:
     if all(map(_NUMBER.fullmatch, rows[0])) and not is_labelled:
         raise InputError(
             f"{source}: looks like a matrix without labels, or its first row is data; label the rows and columns of a "
-            "matrix, or add the header origin,destination,commuters to a list of pairs"
+            "matrix with their ids or age bands, or add a header such as origin,destination,commuters to a list"
         )
 
 

@@ -183,7 +183,9 @@ def _people(people: ByAge, regrouping: Regrouping, ids: pd.Index, population: Fl
     differing = np.abs(totals / population - 1) > DIFFERENT_TOTAL
     if differing.any() and len(np.unique(totals)) > 1:
         table.caution(f"the ages of {listing(ids[differing])} do not add up to the population; scaled them to it")
-    return (regrouping.split(people.bands) @ people.counts * population / totals).round(2)
+    # Rounding the running sum keeps each district's total.
+    up_to = (regrouping.split(people.bands) @ people.counts * population / totals).cumsum(axis=0).round(2)
+    return np.diff(up_to, axis=0, prepend=0).round(2)
 
 
 def _group_table(names: Sequence[str], severity: pd.DataFrame | None, regrouping: Regrouping) -> pd.DataFrame:

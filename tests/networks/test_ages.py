@@ -121,6 +121,12 @@ CONTACT_LAYOUTS = {
     "turned matrix": (square(MATRIX.T), "one person of its columns .* reciprocal that way"),
     "rows": (long_contacts(home=0.25, work=0.75), "one person of 'age_group' .* as stated"),
     "rows with a total": (long_contacts(home=0.25, work=0.75, all=1), "left out the setting all"),
+    "no row labels": (rows(",".join(BANDS), MATRIX), "in the order of its columns"),
+    "numbered rows": (rows("," + ",".join(BANDS), np.c_[1:4, MATRIX]).replace(".0,", ","), "in the order of its"),
+    "two columns of settings": (
+        long_contacts("setting,location_contact,from,to,contacts", **{"urban,home": 0.25, "urban,work": 0.75}),
+        "Contacts a day: home 1.6, work 4.8",
+    ),
     "files": ({"home": square(MATRIX / 4), "work": square(MATRIX * 0.75)}, "Contacts a day: home 1.6, work 4.8"),
 }
 

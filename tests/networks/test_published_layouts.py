@@ -46,7 +46,7 @@ def test_a_published_layout_gives_the_same_instance_as_plain_tables(run_import, 
     ("tables", "message"),
     [
         ({"districts": PEOPLE}, "is data; put a header row above it"),
-        ({"commuters": COMMUTERS.split("\n", 1)[1]}, "add the header origin,destination,commuters"),
+        ({"commuters": COMMUTERS.split("\n", 1)[1]}, "add a header such as origin,destination,commuters"),
         ({"cases": CASES.replace("05112,05113,11000", "71,72,73")}, r"none of its ids \(71, 72, 73\)"),
         ({"cases": CASES.replace(",05113", "\t05113")}, r"row 1: .* '05112\\t05113' looks like two"),
         ({"cases": CASES.replace(",05113", ",,05113")}, "row 1: the column after '05112' has no name"),

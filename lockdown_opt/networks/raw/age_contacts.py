@@ -53,9 +53,12 @@ def open_contacts(entry: str, hints: Hints, notes: Notes) -> tuple[str, RawTable
 
 def read_contacts(table: RawTable, setting: str) -> Contacts:
     """`setting` is that of all rows, if the user has named it."""
+    _label_rows(table)
     first = age_column(table) or table.columns[0]
     second = age_column(table, taken=[first])
-    named = table.named_exactly(SETTING_WORDS)
+    # A column "setting" may also tell town from country, beside the one that tells home from work.
+    named = [column for word in SETTING_WORDS for column in table.named_exactly([word])]
+    named.sort(key=lambda column: not table.cells[column].map(_setting_name).isin(_SPELLINGS).any())
     places = table.cells[named[0]] if named and not setting else pd.Series(setting or EVERYONE, table.cells.index)
     cells = pd.DataFrame({"setting": places.map(_setting_name), "row": table.cells[first]})
     if second is None:
@@ -83,6 +86,16 @@ def read_contacts(table: RawTable, setting: str) -> Contacts:
             cells = cells.rename(columns={"row": "column", "column": "row"})
             sides.reverse()
     return Contacts(table, *_matrices(table, cells), sides[0], sides[1], is_oriented)
+
+
+def _label_rows(table: RawTable) -> None:
+    """R and pandas leave the rows of a matrix unnamed, or number them. They are then in the order of its columns."""
+    headers = list(parse_bands(table.columns))
+    others = [column for column in table.columns if column not in headers]
+    if len(headers) == len(table.cells) > 1 and all(map(table.numbers_the_rows, others)):
+        table.say("its rows have no ages, and are taken to be in the order of its columns")
+        table.cells = table.cells.drop(columns=others)
+        table.cells.insert(0, "age_group", headers)
 
 
 def _setting_name(text: str) -> str:
