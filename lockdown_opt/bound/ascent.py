@@ -11,6 +11,7 @@ import numpy as np
 from lockdown_opt.bound.branching import propagate_rows, propagate_runs
 from lockdown_opt.bound.cells import Cells
 from lockdown_opt.bound.descent import Descent, WarmStart
+from lockdown_opt.bound.envelope import LONG_REACH, Reach
 from lockdown_opt.bound.logconvex import LogConvex, Prover
 from lockdown_opt.bound.surplus import Surplus
 from lockdown_opt.bound.tail import Tail
@@ -21,17 +22,15 @@ _STAGE_OVERHEAD = 1e6  # the effort of setting up a stage
 _FEWER_CHOICES = 0.95  # a stage that leaves less of the choices, or of the tail, is worth another
 _SHORTER_TAIL = 0.7
 _SETTLED = 0.03  # of what the bound lacks: by how much the multipliers may still be off
+_LOOSE = 0.002  # of the reference's cost: a cut that lies further below it is worth the time of a surplus
 _MOST_PROPAGATED = 500  # cells, beyond which the run rules take longer to propagate than they save
 
 
 class Patience(NamedTuple):
     stages: tuple[int, ...]  # the steps of each descent
-    least_gain: float  # of what the bound lacks: a stage that gains less is the last
-
-
-_TRIAL = Patience((15, 25, 40, 60), 0.02)
-_ROOT = Patience((60, 80, 100, 100, 150, 150, 200, 200, 300, 300, 300, 300, 300), 0.004)
-_WORTH_SURPLUS = 0.02  # of the bound: what the reference must cost beyond it
+    least_gain: float  # of what the bound lacks: a stage that gains less is idle
+    idle: int = 1  # so many idle stages in a row end the climb
+    until_loose: bool = False  # whether it also ends once the cuts are loose
 
 
 @dataclass(order=True)
@@ -45,8 +44,9 @@ class Part:
     mix: Floats = field(compare=False)  # (cells without the tail, levels)
     corners: Floats = field(compare=False)  # the same for the tail
     warm: WarmStart = field(compare=False, default=WarmStart())
+    reach: Reach | None = field(compare=False, default=LONG_REACH)
+    buys_surplus: bool = field(compare=False, default=False)
     surplus: Surplus | None = field(compare=False, default=None)
-    cycles: bool = field(compare=False, default=True)
 
     @staticmethod
     def whole(cells: Cells) -> Part:
@@ -75,7 +75,7 @@ class Ascent:
         self.cells = cells
         self.prover = Prover(cells)
         self.floor = np.inf  # the lowest bound of anything that was set aside
-        self._cutoff = cutoff
+        self.cutoff = cutoff
         self._has_plan = has_plan
 
     def climb(self, part: Part, patience: Patience) -> Generator[float, None, Descent[LogConvex] | None]:
@@ -83,25 +83,24 @@ class Ascent:
         part.states = part.states.copy()
         relaxation: LogConvex | None = None
         narrowed = True
-        previous = -np.inf
+        highest = -np.inf
+        idle = 0
         for steps in patience.stages:
-            if part.bound >= self._cutoff():
+            if part.bound >= self.cutoff():
                 return None
             if narrowed:
                 relaxation = self._relax(part)
             if relaxation is None:
                 part.bound = np.inf
                 return None
-            if part.surplus:
-                relaxation.use_surplus(part.surplus)
-            descent = Descent(relaxation, part.start(relaxation.choices.allowed.shape), part.warm)
+            descent = _begin(part, relaxation)
             yield _STAGE_OVERHEAD
-            for effort in descent.run(steps, self._cutoff()):
+            for effort in descent.run(steps, self.cutoff()):
                 part.bound = max(part.bound, descent.bound)
                 yield effort
             part.mix = descent.mix[:-1, : part.mix.shape[1]]
             part.corners = descent.mix[-1, : len(part.corners)]
-            cutoff = self._cutoff()
+            cutoff = self.cutoff()
             if part.bound >= cutoff:
                 return None
             if not np.isfinite(descent.bound):
@@ -114,25 +113,18 @@ class Ascent:
             unsettled = descent.climbing or descent.residual > _SETTLED * missing
             # Only multipliers that grow without end prove that a limit is just out of reach.
             unsettled |= not self._has_plan() and descent.excess > 1e-6
-            part.warm = descent.warm_start(stiffen=unsettled)
-            gained = descent.bound - previous
-            previous = descent.bound
-            if not (shrunk or unsettled or gained > patience.least_gain * missing):
+            gained = descent.bound - highest
+            highest = max(highest, descent.bound)
+            part.warm = descent.retreat() if unsettled and gained < 0 else descent.warm_start(stiffen=unsettled)
+            idle = 0 if shrunk or unsettled or gained > patience.least_gain * missing else idle + 1
+            if idle == patience.idle or (patience.until_loose and not shrunk and is_loose(descent)):
                 break
         return descent
-
-    def climb_whole(self, root: Part) -> Generator[float, None, Descent[LogConvex] | None]:
-        """Where immunity is worth much, the cut lies far below the reference. A surplus then closes that gap."""
-        descent = yield from self.climb(root, _TRIAL)
-        if descent and descent.relaxation.value - descent.bound > _WORTH_SURPLUS * abs(root.bound):
-            descent.relaxation.use_surplus()
-            root.surplus = descent.relaxation.surplus
-        return descent and (yield from self.climb(root, _ROOT))
 
     def _relax(self, part: Part) -> LogConvex | None:
         if not len(part.tail.corners):
             return None
-        return self.prover.relax(self.cells.choices(part.allowed, part.tail), part.states, part.cycles)
+        return self.prover.relax(self.cells.choices(part.allowed, part.tail), part.states, part.reach)
 
     def _fix(self, part: Part, descent: Descent[LogConvex], cutoff: float) -> bool:
         """Set aside the choices whose reduced cost lifts the bound above the cutoff. True if there are any."""
@@ -152,3 +144,19 @@ class Ascent:
                 propagate_runs(self.cells, part.allowed, range(self.cells.units))
             propagate_rows(self.cells, part.allowed)
         return part.tail is not tail or part.allowed is not allowed
+
+
+def is_loose(descent: Descent[LogConvex]) -> bool:
+    """Whether depletion keeps the cuts below the reference, by more than further steps could gain."""
+    value = descent.relaxation.value
+    return descent.looseness > max(_LOOSE * abs(value), (value - descent.bound) / 2)
+
+
+def _begin(part: Part, relaxation: LogConvex) -> Descent[LogConvex]:
+    start = part.start(relaxation.choices.allowed.shape)
+    if part.buys_surplus:
+        if part.surplus is None:
+            Descent(relaxation, start, part.warm).step()
+        relaxation.use_surplus(part.surplus)
+        part.surplus = relaxation.surplus
+    return Descent(relaxation, start, part.warm)

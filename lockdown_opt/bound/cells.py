@@ -40,6 +40,7 @@ class Choices(Bundle):
     allowed: Bools  # (cells, choices)
     measures: Floats  # (levels or corners, choices, measures)
     stake: Floats  # (cells,): the money that turns on a cell, which sets step sizes and temperatures
+    offered: Bools  # (periods + 1, choices): allowed in some cell of the period
 
 
 class Cells:
@@ -117,7 +118,8 @@ class Cells:
         measures = np.zeros((2, mask.shape[1], tail.corners.shape[1]))
         measures[0, :levels] = self.levels.members[:levels]
         measures[1, :corners] = tail.corners
-        return Choices(mask, measures, self.stake)
+        offered = np.vstack([mask[:-1].reshape(self.periods, self.units, -1).any(axis=1), mask[-1]])
+        return Choices(mask, measures, self.stake, offered)
 
     def plan(self, schedule: Ints, shares: Floats) -> Plan:
         """From bit sets as (units, periods)."""

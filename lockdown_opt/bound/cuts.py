@@ -11,6 +11,7 @@ from lockdown_opt.bound.ascent import Ascent, Part, Patience
 from lockdown_opt.bound.cells import Cells
 from lockdown_opt.bound.chain import acts_as_scalar
 from lockdown_opt.bound.descent import Descent
+from lockdown_opt.bound.root import climb_root
 from lockdown_opt.constraints.decisions import DecisionRows, decision_costs
 from lockdown_opt.epidemic.intervals import HIGH, LOW
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
@@ -78,7 +79,7 @@ class Cuts:
         if not self.can_bound:
             return
         part = self._part
-        climbing = self._ascent.climb(part, _AGAIN) if self._descent else self._ascent.climb_whole(part)
+        climbing = self._ascent.climb(part, _AGAIN) if self._descent else climb_root(self._ascent, part)
         while True:
             try:
                 next(climbing)

@@ -20,9 +20,6 @@ from lockdown_opt.epidemic.compiled import formula, kernel, part
 from lockdown_opt.epidemic.engine import EXPOSED, INCOMING, INFECTED, OUTGOING, OWN, Engine, contacts_between
 from lockdown_opt.problem.arrays import Floats, Ints
 
-# α of Young's inequality, which parts a cycle's flow from the S that it passes. A lower α leaves the
-# cycles more to gain, and makes depletion dearer.
-YOUNG = 0.1
 _FULLEST = 0.9  # the share of a return path's flow that cycles may take
 _WEAKEST_PAIR = 3e-3  # pairs of districts with less than this share of either's contacts are not worth a pass
 # Rows of Cycles.work
@@ -189,7 +186,7 @@ def _load_return_paths(
             if not engine.immediate:
                 capacity = min(capacity, latent / envelope.most_turn, onset / -envelope.least_turn)
             load = min(through[a, i], _FULLEST * capacity)
-            resistance = YOUNG + _edge_resistance(load, ill, envelope.most_turn)
+            resistance = envelope.young + _edge_resistance(load, ill, envelope.most_turn)
             if not engine.immediate:
                 resistance += _edge_resistance(load, latent, envelope.most_turn)
                 resistance += _edge_resistance(load, onset, -envelope.least_turn)

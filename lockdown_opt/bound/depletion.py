@@ -10,7 +10,6 @@ from math import sqrt
 import numpy as np
 
 from lockdown_opt.bound.cells import Calendar
-from lockdown_opt.bound.cycles import YOUNG
 from lockdown_opt.bound.envelope import Envelope
 from lockdown_opt.bound.flows import Flows
 from lockdown_opt.bound.logarithm import TINY, clip, log
@@ -18,7 +17,7 @@ from lockdown_opt.bound.reference import Reference
 from lockdown_opt.epidemic.compiled import formula, kernel, part
 from lockdown_opt.epidemic.engine import SUSCEPTIBLE, Engine
 from lockdown_opt.epidemic.intervals import HIGH, LOW
-from lockdown_opt.problem.arrays import Floats
+from lockdown_opt.problem.arrays import Bools, Floats
 
 # Z is a difference of shares, so it is known only to rounding, and the price allows for that.
 _LEAST_DEPLETED = 1e-15
@@ -33,8 +32,8 @@ SURVEY_ROWS = 11
 @formula
 def _through_susceptible(envelope: Envelope, flow: float, cycled: float, excess: float) -> float:
     """G y, less the most that the cycles can lose against y = log(S / Ŝ) by Young's inequality."""
-    turn = clip(-excess / YOUNG, envelope.least_turn, envelope.most_turn)
-    return flow * excess + cycled * turn * (excess + YOUNG * turn / 2)
+    turn = clip(-excess / envelope.young, envelope.least_turn, envelope.most_turn)
+    return flow * excess + cycled * turn * (excess + envelope.young * turn / 2)
 
 
 @part
@@ -98,6 +97,7 @@ def price_depletion(
     reference: Reference,
     flows: Flows,
     cycled: Floats,
+    offered: Bools,
     work: Floats,
     price: Floats,
 ) -> float:
@@ -127,6 +127,8 @@ def price_depletion(
                     work[_BASE, i] = work[AT_ANCHOR, i] + balance[i] * off_balance - at_reference - rounding
                 span = calendar.span_of[t]
                 for k in range(price.shape[1] if engine.immediate else 1):
+                    if engine.immediate and not offered[calendar.period_of[span], k]:
+                        continue
                     total = price[calendar.period_of[span], k] if engine.immediate else shared
                     within = envelope.within[calendar.regime[s, span], k, a]
                     _add_choice(engine.transmission[s, t], within, envelope.stay[a], flow, balance, work, total)

@@ -25,6 +25,7 @@ _CURVATURE_MEMORY = 0.9  # how much of a high curvature is still feared a step l
 _LEAST_CURVATURE = 1e-3  # keeps the steps finite where the prices do not change
 FIRMNESS = 0.1  # the first stiffness of a row, as a share of the money at stake
 _STIFFENING = 3  # for the next run, when the multipliers lag behind
+_SOFTENING = 6  # when they have overshot
 _MOST_FIRMNESS = 1e11
 _CLIMBING = 1.2  # multipliers that rise by this factor in a run would gain from a stiffer penalty
 _STEP_OVERHEAD = 2e5  # the effort of calling a step's kernels
@@ -69,6 +70,7 @@ class Descent(Generic[Relaxed]):
         self._firmness = warm.firmness
         self._curvature = warm.curvature
         self._total_weight = 0.0
+        self._constant = 0.0  # of the last cut
         self._mean_constant = 0.0
         mix = (start / start.sum(axis=1, keepdims=True) + _FRESH_WEIGHT) * self.choices.allowed
         mix /= mix.sum(axis=1, keepdims=True)
@@ -81,10 +83,11 @@ class Descent(Generic[Relaxed]):
         constant = self.relaxation.evaluate(iterate.probe, self.multipliers, iterate.price)
         change, distance = measure_curvature(self.choices, iterate, self._total_weight == 0)
         own_change, own_distance = self.relaxation.observe()
-        if not isfinite(constant + change + own_change):
-            return False
         distance += own_distance
         observed = sqrt((change + own_change) / distance) if distance > 1e-18 * self.choices.stake[0] else 0.0
+        if not isfinite(constant + change + own_change + observed):
+            return False
+        self._constant = constant
         self._curvature = max(_CURVATURE_MEMORY * self._curvature, observed, _LEAST_CURVATURE)
         step = (1 + sqrt(1 + 4 * self._curvature * self._total_weight)) / (2 * self._curvature)
         self._total_weight += step
@@ -92,10 +95,10 @@ class Descent(Generic[Relaxed]):
         self.mean_pull += share * (self.multipliers.pull - self.mean_pull)
         self._mean_constant += share * (constant - self._mean_constant)
         lowest, lowest_mean = move_mix(self.choices, iterate, step, share)
-        self.relaxation.move(step, share)
+        refund = self.relaxation.move(step, share)
         if self.relaxation.proves:
             self._keep_best(constant, iterate.price, lowest)
-            self._keep_best(self._mean_constant, iterate.mean_price, lowest_mean)
+            self._keep_best(self._mean_constant + refund, iterate.mean_price, lowest_mean)
         return True
 
     def _keep_best(self, constant: float, price: Floats, lowest: float) -> None:
@@ -127,6 +130,12 @@ class Descent(Generic[Relaxed]):
         return price - price.min(axis=1, keepdims=True)
 
     @property
+    def looseness(self) -> float:
+        """How far the last cut lies below the reference at the very mix where it was taken."""
+        at_probe = (self.iterate.last_probe * self.iterate.last_price)[self.choices.allowed].sum()
+        return self.relaxation.value - self._constant - float(at_probe)
+
+    @property
     def residual(self) -> float:
         """Σ multiplier × |excess| at the last probe: the money by which the multipliers are still off."""
         priced = np.flatnonzero(self.multipliers.slope)
@@ -145,6 +154,10 @@ class Descent(Generic[Relaxed]):
     def warm_start(self, stiffen: bool) -> WarmStart:
         firmness = min(self._firmness * (_STIFFENING if stiffen else 1), _MOST_FIRMNESS)
         return WarmStart(self.mean_pull, firmness, self._curvature)
+
+    def retreat(self) -> WarmStart:
+        """For multipliers that have overshot: back to where this run began, on a shorter lead."""
+        return WarmStart(self.multipliers.centre, self._firmness / _SOFTENING, self._curvature)
 
 
 @kernel

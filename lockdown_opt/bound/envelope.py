@@ -19,9 +19,18 @@ from lockdown_opt.problem.arrays import Bools, Floats
 
 # A factor that may fall to this share of its highest value is left out, which is safe: its logarithm is of no use.
 _NEGLIGIBLE = 1e-4
-# The logarithms of a factor over its reference, up to which cycles follow it. A wider range would
-# overstate what they cost on the return path.
-_FOLLOWED = (-2.0, 1.2)
+
+
+class Reach(NamedTuple):
+    """How far cycles follow a factor. A longer reach gains more on mixes, and makes depletion dearer."""
+
+    lowest: float  # the logarithm of the factor over its reference, as is the next
+    highest: float
+    young: float  # α of Young's inequality, which parts a cycle's flow from the S that it passes
+
+
+LONG_REACH = Reach(-2.0, 0.9, 0.04)  # for epidemics that hardly deplete S
+SHORT_REACH = Reach(-1.0, 0.25, 0.1)
 
 
 class BlockTable(NamedTuple):
@@ -43,6 +52,7 @@ class Envelope(Bundle):
     positive: Bools  # (T2, groups, districts): whether that sum has no negative coefficient
     least_turn: float  # the range of ε, by which a cycle's flow may differ from the reference's
     most_turn: float
+    young: float
 
 
 def tabulate_blocks(cells: Cells, choices: Choices) -> BlockTable:
@@ -82,13 +92,15 @@ def fill_table(
                             high[entry, i] = max(high[entry, i], entries[entry, i])
 
 
-def build_envelope(cells: Cells, table: BlockTable, bounds: Floats, cycles: bool) -> Envelope:
+def build_envelope(cells: Cells, table: BlockTable, bounds: Floats, reach: Reach | None) -> Envelope:
+    """Without a `reach` there are no cycles."""
     engine = cells.engine
     ends = np.ascontiguousarray(bounds[:, :, :-1, SUSCEPTIBLE])
-    stay = engine.immediate * (1 - engine.recovery) * (_own_share(engine) if cycles else np.ones(engine.deaths.shape))
+    stay = engine.immediate * (1 - engine.recovery) * (_own_share(engine) if reach else np.ones(engine.deaths.shape))
     within = engine.immediate * _diagonal_of(table.extremes)[:, :, cells.calendar.span_of]
     diagonal = stay + engine.transmission[..., None, None] * within * ends
     exponent = cycle_exponent(engine)
+    lowest, highest, young = reach or SHORT_REACH
     left = np.concatenate([np.ones((1, *engine.deaths.shape)), engine.unvaccinated[:-1]])
     start = engine.start
     people = start[:, SUSCEPTIBLE] + start[:, EXPOSED] + (1 - engine.recovery) * start[:, INFECTED]
@@ -102,8 +114,9 @@ def build_envelope(cells: Cells, table: BlockTable, bounds: Floats, cycles: bool
         ends=ends,
         top=people[:, None] * np.cumprod(left, axis=0),
         positive=np.logical_and.accumulate(1 - left <= _fastest_vaccination(engine), axis=0),
-        least_turn=exp(exponent * _FOLLOWED[0]) - 1,
-        most_turn=exp(exponent * _FOLLOWED[1]) - 1,
+        least_turn=exp(exponent * lowest) - 1,
+        most_turn=exp(exponent * highest) - 1,
+        young=young,
     )
 
 

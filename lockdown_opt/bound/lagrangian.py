@@ -64,8 +64,9 @@ class Relaxation(ABC):
         """For variables of its own, their terms of `descent.measure_curvature`."""
         return 0.0, 0.0
 
-    def move(self, step: float, share: float) -> None:  # noqa: B027
-        """For variables of its own, their part of a step of the descent."""
+    def move(self, step: float, share: float) -> float:
+        """For variables of its own, their part of a step. Returns what may be added to the mean of the cuts."""
+        return 0.0
 
 
 @kernel
@@ -77,17 +78,20 @@ def spread_mix(
     units = (len(mix) - 1) // periods
     measures = choices.measures.shape[2]
     clear(price.reshape(-1))
-    clear(decisions)
     for period in range(periods + 1):
-        for k in range(mix.shape[1]):
-            for i in range(by_district.shape[2]):
-                by_district[period, k, i] = mix[calendar.cell_of[period, i], k]
+        for i in range(by_district.shape[2]):
+            weights = mix[calendar.cell_of[period, i]]
+            for k in range(len(weights)):
+                by_district[period, k, i] = weights[k]
         is_tail = int(period == periods)
         for unit in range(1 if is_tail else units):
             first = measures * (units * periods if is_tail else unit * periods + period)
-            for k in range(mix.shape[1]):
-                for measure in range(measures):
-                    decisions[first + measure] += mix[period * units + unit, k] * choices.measures[is_tail, k, measure]
+            weights = mix[period * units + unit]
+            for measure in range(measures):
+                total = 0.0
+                for k in range(len(weights)):
+                    total += weights[k] * choices.measures[is_tail, k, measure]
+                decisions[first + measure] = total
 
 
 @kernel
@@ -102,11 +106,13 @@ def gather_prices(
         is_tail = int(period == periods)
         for unit in range(1 if is_tail else units):
             first = measures * (units * periods if is_tail else unit * periods + period)
-            for k in range(price.shape[1]):
-                total = 0.0
-                for measure in range(measures):
-                    total += on_decisions[first + measure] * choices.measures[is_tail, k, measure]
-                price[period * units + unit, k] = total
-        for k in range(price.shape[1]):
-            for i in range(by_district.shape[2]):
-                price[calendar.cell_of[period, i], k] += by_district[period, k, i]
+            prices = price[period * units + unit]
+            clear(prices)
+            for measure in range(measures):
+                each = on_decisions[first + measure]
+                for k in range(len(prices)):
+                    prices[k] += each * choices.measures[is_tail, k, measure]
+        for i in range(by_district.shape[2]):
+            prices = price[calendar.cell_of[period, i]]
+            for k in range(len(prices)):
+                prices[k] += by_district[period, k, i]

@@ -9,8 +9,9 @@ import numpy as np
 from lockdown_opt.bound.ascent import Ascent, Part, Patience
 from lockdown_opt.bound.branching import branch
 from lockdown_opt.bound.cells import Cells
-from lockdown_opt.bound.descent import FIRMNESS, Descent
+from lockdown_opt.bound.descent import FIRMNESS, Descent, WarmStart
 from lockdown_opt.bound.logconvex import LogConvex
+from lockdown_opt.bound.root import climb_root
 from lockdown_opt.bound.tail import Tail
 from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.solvers.tracker import Tracker
@@ -24,14 +25,24 @@ _MOST_UNDECIDED = 2  # cells, for a mix to be worth simulating as a plan
 
 
 class Tree:
-    """`try_plan` is offered the levels, as (units, periods), the tail and the shares that a part suggests."""
+    """`try_plan` is offered the levels, as (units, periods), the tail and the shares that a part suggests.
 
-    def __init__(self, cells: Cells, tracker: Tracker, try_plan: Callable[[Ints, Tail, Floats], None]) -> None:
+    `on_advice` is told the root's mix and multipliers. Being convex, its relaxation knows the best basin.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        tracker: Tracker,
+        try_plan: Callable[[Ints, Tail, Floats], None] = lambda *_: None,
+        on_advice: Callable[[Floats, WarmStart], None] = lambda *_: None,
+    ) -> None:
         self.cells = cells
         self.tracker = tracker
         self.nodes = 0
         self.ascent = Ascent(cells, self._cutoff, lambda: tracker.best is not None)
         self._try_plan = try_plan
+        self._on_advice = on_advice
         self._open: list[Part] = []
         self.can_bound = cells.levels.covers and cells.tail.covers
         if self.can_bound:
@@ -54,7 +65,7 @@ class Tree:
         while self._open and len(self._open) * size < _MEMORY:
             part = heapq.heappop(self._open)
             self.nodes += 1
-            descent = yield from (self._climb(part, part is root))
+            descent = yield from self._climb(part, part is root)
             children = self._split(part, descent) if descent else []
             for child in children:
                 heapq.heappush(self._open, child)
@@ -70,7 +81,9 @@ class Tree:
             self.tracker.raise_bound(bound)
 
     def _climb(self, part: Part, is_root: bool) -> Generator[float, None, Descent[LogConvex] | None]:
-        climbing = self.ascent.climb_whole(part) if is_root else self.ascent.climb(part, _NODE)
+        climbing = (
+            climb_root(self.ascent, part, lambda: self._advise(part)) if is_root else self.ascent.climb(part, _NODE)
+        )
         while True:
             try:
                 effort = next(climbing)
@@ -79,6 +92,12 @@ class Tree:
                 return descent
             self._report(part.bound)
             yield effort
+
+    def _advise(self, root: Part) -> None:
+        whole = self.cells.tail
+        shape = (len(root.mix) + 1, max(root.mix.shape[1], len(whole.corners)))
+        corners = whole.weights_near(root.tail.point(root.corners))
+        self._on_advice(replace(root, corners=corners).start(shape), root.warm)
 
     def _split(self, part: Part, descent: Descent[LogConvex]) -> list[Part]:
         corners = part.corners / part.corners.sum()
@@ -89,8 +108,10 @@ class Tree:
             return []
         warm = replace(part.warm, firmness=max(FIRMNESS, part.warm.firmness / _SOFTENING))
         shares = part.tail.point(corners)
+        # Branching narrows S, which does the surplus's work at less cost.
+        child = replace(part, warm=warm, buys_surplus=False, surplus=None)
         return [
-            replace(part, allowed=allowed, tail=tail, corners=tail.weights_near(shares), warm=warm, surplus=None)
+            replace(child, allowed=allowed, tail=tail, corners=tail.weights_near(shares))
             for allowed, tail in branch(self.cells, part.allowed, part.tail, corners, descent)
         ]
 

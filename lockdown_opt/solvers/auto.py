@@ -36,7 +36,7 @@ def run(tracker: Tracker) -> None:
         search = Search(cells, tracker, tracker.options.seed)
         with compiling_beside("lockdown_opt.bound.precompile") if tracker.options.threads > 1 else nullcontext():
             search.annealer.load_kernels()
-        tree = Tree(cells, tracker, Walker(cells, tracker).try_plan)
+        tree = Tree(cells, tracker, Walker(cells, tracker).try_plan, search.advise)
         try:
             _work(tracker, search, tree)
         finally:

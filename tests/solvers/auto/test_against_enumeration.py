@@ -40,7 +40,7 @@ def check_bound_alone(instance):
     """
     optimum = enumerate_optimum(instance)
     tracker = Tracker(instance, Options(gap=GAP))
-    tree = Tree(Cells(instance), tracker, lambda *_: None)
+    tree = Tree(Cells(instance), tracker)
     for _ in tree.steps():
         if tree.nodes > 12:
             break
