@@ -6,18 +6,19 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.output import markdown
+from lockdown_opt.epidemic.engine import blank_intensity
 from lockdown_opt.epidemic.network import pack
+from lockdown_opt.epidemic.step import blank_path, forward
 from lockdown_opt.networks.generate import generate
-from lockdown_opt.sird.dynamics import blank_path, blank_steps, dynamics_of, forward
 
 DENSITIES = (0.05, 0.1, 0.2, 0.3, 0.5, 1.0)
 
 
 def seconds(size: int, density: float, dense: bool) -> float:
     matrix = 0.05 / size * sparse.random_array((size, size), density=density, rng=np.random.default_rng(0))
-    dynamics = dynamics_of(generate(size, contacts=3))._replace(inward=pack(matrix, dense))
-    openness, path = blank_steps(dynamics) + 0.3, blank_path(dynamics)
-    return min(repeat(lambda: forward(dynamics, openness, path, 0), number=1, repeat=7))
+    engine = generate(size, contacts=3).engine._replace(inward=pack(matrix, dense))
+    intensity, path = blank_intensity(engine) + 0.5, blank_path(engine)
+    return min(repeat(lambda: forward(engine, intensity, path, 0, len(intensity)), number=1, repeat=7))
 
 
 if __name__ == "__main__":

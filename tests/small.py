@@ -47,7 +47,6 @@ LIMITS = (
 VARIATIONS = ("season", "wearing_effects", "adherence", "vaccination", "scenarios", "cost_table")
 STRUCTURES = ("ages", "latent", "onset_one", "closed_setting", "empty_group", "imported", "per_death", "stay")
 FEATURES = EPIDEMICS + RULES + LIMITS + VARIATIONS + (*STRUCTURES, "quota")
-PAPER_FEATURES = EPIDEMICS + RULES + LIMITS + VARIATIONS
 
 
 def random_instance(seed, *features):

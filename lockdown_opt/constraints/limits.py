@@ -107,29 +107,6 @@ class LimitRows:
         by_series = np.argsort(self.series_of_row, kind="stable")
         return sparse.vstack(rows, format="csr")[np.argsort(by_series)]
 
-    # TEMPORARY from here to the end of the class
-    def _on(self, compartment: int) -> sparse.csr_array:
-        columns = np.arange(self.matrix.shape[1]).reshape(len(self.filters.limit), COMPARTMENTS, -1)
-        return self.matrix[:, columns[:, compartment].ravel()]
-
-    @cached_property
-    def on_infected(self) -> sparse.csr_array:
-        return self._on(INFECTED)
-
-    @cached_property
-    def on_new(self) -> sparse.csr_array:
-        return self._on(NEW)
-
-    @property
-    def offset(self) -> Floats:
-        return self.filters.offset[:, self.day, self.series_of_row].min(axis=0)
-
-    def values(self, infected: Floats, new: Floats) -> Floats:
-        return self.on_infected @ infected.ravel() + self.on_new @ new.ravel() + self.offset
-
-    def values_by_scenario(self, infected: Floats, new: Floats) -> Floats:
-        return np.array([self.values(*states) for states in zip(infected, new, strict=True)])
-
 
 def widest_bounds(engine: Engine, rows: LimitRows) -> Floats:
     """Bounds on the states before any propagation. No term of a load can exceed the most that it may be."""

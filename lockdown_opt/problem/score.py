@@ -45,15 +45,6 @@ def as_plan(instance: Instance, plan: Plan | pd.DataFrame | str) -> Plan:
     raise InputError(f"{plan!r} is not a plan; give a Plan, a schedule table, 'none' or 'all'")
 
 
-def openness(instance: Instance, active: np.ndarray, shares: Floats) -> Floats:
-    """TEMPORARY. h as (scenarios, T2, districts), from y as (T1, districts, measures) and z. y may be fractional."""
-    course, planned = instance.course, len(active)
-    reduction = np.empty((*course.transmission.shape, len(instance.ids)))
-    reduction[:, :planned] = (active @ course.effect[:, :planned, :, None])[..., 0]
-    reduction[:, planned:] = (course.effect[:, planned:] @ shares)[..., None]
-    return np.maximum(0.0, 0.5 - course.adherence * reduction)
-
-
 def evaluate(instance: Instance, plan: Plan) -> Outcome:
     """Simulate a plan that is in the instance's order. Every reported cost comes from here."""
     engine = instance.engine

@@ -162,10 +162,6 @@ class Statement:
         return frozen(cost)
 
     @property
-    def weighted_infection_cost(self) -> Floats:  # TEMPORARY
-        return self.course.probability[:, None, None] * self.infection_cost
-
-    @property
     def tail_days(self) -> int:
         return self.horizon.total_days - self.horizon.planned_days
 
