@@ -61,6 +61,11 @@ def random_instance(seed, *features):
     raise AssertionError("no valid instance was drawn")
 
 
+def mixed_features(seed):
+    rng = np.random.default_rng(seed)
+    return [str(feature) for feature in rng.choice(FEATURES, rng.integers(2, 6), replace=False)]
+
+
 def _draw(rng, features):
     shapes = [(2, 2, 3), (3, 2, 2), (2, 1, 5), (3, 1, 4), (2, 3, 2)]
     if features & {"min_on", "min_off", "max_switches", "max_days", "in_force"}:

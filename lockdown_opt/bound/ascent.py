@@ -22,6 +22,7 @@ _STAGE_OVERHEAD = 1e6  # the effort of setting up a stage
 _FEWER_CHOICES = 0.95  # a stage that leaves less of the choices, or of the tail, is worth another
 _SHORTER_TAIL = 0.7
 _SETTLED = 0.03  # of what the bound lacks: by how much the multipliers may still be off
+_BROKEN = 1e-6  # the excess of a row that is more than rounding
 _LOOSE = 0.002  # of the reference's cost: a cut that lies further below it is worth the time of a surplus
 _MOST_PROPAGATED = 500  # cells, beyond which the run rules take longer to propagate than they save
 
@@ -112,10 +113,12 @@ class Ascent:
             missing = min(cutoff, 2 * part.bound + self.cells.money) - part.bound
             unsettled = descent.climbing or descent.residual > _SETTLED * missing
             # Only multipliers that grow without end prove that a limit is just out of reach.
-            unsettled |= not self._has_plan() and descent.excess > 1e-6
+            refuting = not self._has_plan() and not part.buys_surplus and descent.excess > _BROKEN
+            unsettled |= refuting
             gained = descent.bound - highest
             highest = max(highest, descent.bound)
-            part.warm = descent.retreat() if unsettled and gained < 0 else descent.warm_start(stiffen=unsettled)
+            overshot = unsettled and gained < 0 and not refuting
+            part.warm = descent.retreat() if overshot else descent.warm_start(stiffen=unsettled)
             idle = 0 if shrunk or unsettled or gained > patience.least_gain * missing else idle + 1
             if idle == patience.idle or (patience.until_loose and not shrunk and is_loose(descent)):
                 break

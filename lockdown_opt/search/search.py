@@ -156,7 +156,7 @@ class Search:
             # Begin the next basin with what blocked this one so dear that it comes before all other costs.
             on_decisions = np.arange(len(descent.mean_pull)) >= self.relaxation.rows.filters.offset.size
             pull = descent.mean_pull * on_decisions
-            pull *= _FRUGAL * self.cells.money / max(pull.sum(), TINY)
+            pull = pull / max(pull.sum(), TINY) * _FRUGAL * self.cells.money
             self._frugal = WarmStart(pull, FIRMNESS * (1 + pull.sum() / self.cells.money))
 
     def _round(self, mix: Floats) -> tuple[Ints, Floats]:

@@ -68,6 +68,15 @@ def test_progress_reaches_a_log_that_is_no_terminal(monkeypatch):
     assert lines[0].endswith("cost 2,000, bound 1,500, gap 25.000%")
 
 
+def test_progress_tells_compiling_from_solving(monkeypatch):
+    lines, written = [], Event()
+    monkeypatch.setattr(display, "note", lambda line: (lines.append(line), len(lines) > 1 and written.set()))
+    with display.progress() as progress, numba.core.event.trigger_event("numba:compile"):
+        progress(Progress(0.1, 2000.0, 0.0))
+        assert written.wait(60)
+    assert lines[1].startswith("Compiling: ")
+
+
 def test_compiling_is_announced_once(capsys):
     with display.compile_notice():
         assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3

@@ -6,6 +6,7 @@ import pytest
 from lockdown_opt import InputError
 from lockdown_opt.bound.cells import Cells
 from lockdown_opt.bound.descent import Descent, WarmStart
+from lockdown_opt.bound.envelope import LONG_REACH, SHORT_REACH
 from lockdown_opt.bound.logconvex import Prover
 from lockdown_opt.constraints.limits import widest_bounds
 from lockdown_opt.problem.score import evaluate
@@ -37,7 +38,8 @@ def slack_of_cuts(seed):
     for _ in range(rng.choice([0, 2, 12]) if len(tail.corners) > 1 else 0):
         tail = tail.split(rng.dirichlet(np.ones(len(tail.corners))))[rng.integers(2)]
     choices = cells.choices(allowed, tail)
-    relaxation = Prover(cells).relax(choices, widest_bounds(instance.engine, instance.limit_rows))
+    reach = (LONG_REACH, LONG_REACH, SHORT_REACH, None)[seed // 2 % 4]
+    relaxation = Prover(cells).relax(choices, widest_bounds(instance.engine, instance.limit_rows), reach)
 
     plans = []
     for _ in range(25):
