@@ -10,7 +10,7 @@ from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Progress, Result
-from lockdown_opt.problem.score import simulate
+from lockdown_opt.problem.score import evaluate, simulate
 from lockdown_opt.vaccines.campaign import Campaign
 from lockdown_opt.vaccines.cost import DoseCost
 from lockdown_opt.vaccines.descent import descend
@@ -21,6 +21,7 @@ Solver = Callable[..., Result]  # `solve`, with all keywords bound but start, ti
 _ROUNDS = 4  # later ones gain less than the solves' own noise
 _LEAST_GAIN = 1e-4  # of a round, as a share of the cost
 _ALLOCATING = 0.3  # of a round's time; the rest is for the schedule
+_OVERRUNS_IN_A_ROUND = 5  # at least: where time is short, one whole round gains more than four cut ones
 _LEAST_SECONDS = 0.05  # of a solve, so that it scores its start
 # Under a fixed schedule, room below a limit saves nothing; the next schedule turns it into fewer
 # measures. So rounds try these prices for it in turn, as shares of the measures' cost.
@@ -42,6 +43,20 @@ class Candidate(NamedTuple):
         broken = breaches(outcome)
         ratios = [each.value / each.limit for each in broken if each.value and each.limit]
         return bool(broken), max(ratios, default=0.0), outcome.objective
+
+    def or_with(self, plan: Plan | None) -> "Candidate":
+        """The same doses and bound, with `plan` if that is the better schedule for them."""
+        own = self.result
+        if plan is None or plan == own.plan:
+            return self
+        outcome = evaluate(own.instance, plan)
+        if not outcome.feasible or (own.outcome and own.outcome.objective <= outcome.objective):
+            return self
+        bound = own.lower_bound if (own.lower_bound or 0) <= outcome.objective else None
+        history = (*own.history, Progress(own.seconds, outcome.objective, bound))
+        message = own.message if own.outcome else ""
+        better = replace(own, outcome=outcome, status="feasible", lower_bound=bound, history=history, message=message)
+        return Candidate(self.doses, better)
 
 
 def best_of(candidates: Sequence[Candidate]) -> Candidate:
@@ -87,7 +102,8 @@ class Alternation:
             if self._is_over(deadline):
                 break
             now = self._stopwatch.seconds
-            seconds = (deadline - now) / rounds_left
+            left = deadline - now
+            seconds = min(left, max(left / rounds_left, _OVERRUNS_IN_A_ROUND * self._overrun))
             plan = self.plan_of(campaign, [best])
             cost = DoseCost(campaign, plan)
             worth = prices[0] * best.result.outcome.measure_cost if best.result.outcome else 0.0
@@ -133,7 +149,7 @@ class Alternation:
         return best
 
     def _descend(self, cost: DoseCost, origins: Sequence[Floats], deadline: float) -> Floats:
-        found = descend(cost, origins, lambda: self._stopwatch.seconds, deadline - self._overrun)
+        found = descend(cost, origins, lambda: self._stopwatch.seconds, deadline)
         self.interrupted |= found.interrupted
         return found.best
 

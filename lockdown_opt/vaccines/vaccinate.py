@@ -137,7 +137,8 @@ class _Stages:
 
     @property
     def _best(self) -> Candidate:
-        return self._improved or best_of(list(self._rules.values()))
+        rules = list(self._rules.values())
+        return best_of([self._improved, *rules] if self._improved else rules)
 
     def _follow(self, rule: str, deadline: float) -> None:
         earlier = list(self._rules.values())
@@ -147,7 +148,12 @@ class _Stages:
         same = next((other for other in earlier if np.allclose(other.doses, doses)), None)
         self._rules[rule] = same or self._alternation.schedule(self._campaign, doses, plan, deadline)
 
+    def _offer_to_the_rules(self, found: Candidate) -> None:
+        """A rule whose own solve was cut short would otherwise look worse than it is."""
+        self._rules = {rule: candidate.or_with(found.result.plan) for rule, candidate in self._rules.items()}
+
     def _improve(self, deadline: float) -> None:
+        self._offer_to_the_rules(self._best)
         self._improved = self._alternation.improve(self._campaign, list(self._rules.values()), deadline)
 
     def _prove(self, deadline: float) -> None:
@@ -156,6 +162,7 @@ class _Stages:
         for rule, candidate in self._rules.items():
             if candidate is before:  # or the rule's own doses would seem to beat it
                 self._rules[rule] = self._improved
+        self._offer_to_the_rules(self._improved)
 
     def _drop_fair_share(self, deadline: float) -> None:
         free = replace(self._campaign, fair_share=0.0)

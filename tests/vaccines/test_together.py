@@ -38,6 +38,19 @@ def test_limits_and_rules_are_kept(changes):
     assert result.objective <= min(rule.objective for rule in record_of(result).rules.values() if rule)
 
 
+def test_a_rule_whose_solve_was_cut_short_gets_the_schedule_of_another(monkeypatch):
+    results = []
+
+    def solve(instance, **keywords):
+        results.append(lo.solve(instance, **keywords) if results else lo.simulate(instance, "none"))
+        return results[-1]
+
+    monkeypatch.setattr(entry, "solve", solve)
+    result = lo.vaccinate(ageless(), supply(), **TERMS, **QUICK)
+    borrowed = lo.simulate(results[0].instance, result.plan).objective
+    assert record_of(result).rules["pro rata"].objective <= borrowed < results[0].objective
+
+
 def test_fairness_is_kept_and_priced():
     result = lo.vaccinate(ageless(), supply(), fair_share=1, **TERMS, **QUICK)
     shares = daily_doses(result.instance).sum(axis=(0, 1)) / result.instance.population
