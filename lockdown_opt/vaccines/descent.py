@@ -75,7 +75,10 @@ class Descent:
         gradient = self._cost.gradient()
         lowest = doses
         step = _FIRST_MOVE / (np.abs(gradient).max() or 1.0)
-        while gradient.any() and not (_has_stalled(values, tolerance) or self._out_of_time()):
+        while gradient.any() and not _has_stalled(values, tolerance):
+            # One step is taken even without time, or no gain would pass for a local optimum.
+            if len(values) > 1 and self._out_of_time():
+                break
             step = min(step, _LONGEST_MOVE / np.abs(gradient).max())
             direction = self._projection.after_step(doses, gradient, step) - doses
             found = self._search(doses, direction, (gradient * direction).sum(), max(values[-_MEMORY:]))

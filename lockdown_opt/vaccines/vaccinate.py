@@ -27,6 +27,9 @@ _FOR_A_RULE = 1.0
 _FOR_THE_ROUNDS = 4.0
 _FOR_THE_BOUND = 2.0
 _FOR_FAIRNESS = 3.0
+# Until a solve has had the time for a first real schedule, further ones as short would be wasted.
+_FAR_GAP = 0.5
+_FOR_A_FIRST_SCHEDULE = 0.35  # of the time that is left
 
 _BOUND_HOLDS = (
     "The bound and the gap are for the schedule under this allocation of vaccines. "
@@ -99,6 +102,8 @@ class _Stages:
         try:
             while stages and not self._alternation.interrupted:
                 share = stages[0][1] / sum(weight for _, weight in stages)
+                if self._rules and (self._best.result.gap or 0) > _FAR_GAP:
+                    share = max(share, _FOR_A_FIRST_SCHEDULE)
                 stage, _ = stages.pop(0)
                 stage(stopwatch.seconds + share * (time_limit - stopwatch.seconds))
         except KeyboardInterrupt:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from lockdown_opt.problem.instance import Instance
     from lockdown_opt.problem.result import Result
 
-_CELLS_PER_DOSE = 20  # a row of the allocation is checked, written, and read for the terminal
+_CELLS_PER_DOSE = 80  # a row of the allocation is checked, written, and read for the terminal
 
 
 def register(app: typer.Typer) -> None:
