@@ -17,7 +17,7 @@ from lockdown_opt.outlook.ending import people_infected, with_ending
 from lockdown_opt.studies.triggers import triggers
 
 REGIONS = {"North Rhine-Westphalia": ["Nordrhein-Westfalen"], "Germany": []}
-DATES = ("2020-10-01", "2020-10-15", "2020-11-01", "2020-11-15")
+DATES = ("2020-10-01", "2020-10-15", "2020-11-01")
 FIRST_DAYS = 56
 HEADERS = (
     "Region",
