@@ -41,6 +41,9 @@ class Matrices(NamedTuple):
     def with_rows(self, rows: Bools | Ints) -> "Matrices":
         return self._replace(matrix=self.matrix[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows])
 
+    def with_fixed(self, columns: Bools, values: Floats) -> "Matrices":
+        return self._replace(lower=np.where(columns, values, self.lower), upper=np.where(columns, values, self.upper))
+
     def restricted(self, free: Bools, values: Floats) -> "Matrices":
         """The programme in the `free` columns, with the others at their `values`."""
         rows = self.with_rows(self.touching(free))

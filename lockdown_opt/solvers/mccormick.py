@@ -21,10 +21,10 @@ from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.solvers.adapters.highs import ANY_NODES
 from lockdown_opt.solvers.adapters.watch import OutOfTime, pacer
 from lockdown_opt.solvers.compact import CompactRelaxation, rows_for_cuts
-from lockdown_opt.solvers.fixed_point import DAMPING_SHARE, conclude_infeasible, relax_and_round, starting_plans
+from lockdown_opt.solvers.fixed_point import conclude_infeasible, starting_plans
 from lockdown_opt.solvers.relaxation import ROOM, Relaxation
+from lockdown_opt.solvers.stepping.attempt import Attempt
 from lockdown_opt.solvers.stepping.candidates import Candidates
-from lockdown_opt.solvers.stepping.polish import polish
 from lockdown_opt.solvers.tracker import Tracker
 
 # The full form pays only after several rounds, each of hundreds of LPs.
@@ -67,18 +67,15 @@ def _first_plans_and_cut(candidates: Candidates) -> Cuts | None:
         if tracker.infeasible:
             return None
         raise OutOfTime
-    relaxed, plan = relax_and_round(candidates, starts[0].values, DAMPING_SHARE)
-    cuts = Cuts(tracker.instance, rows_for_cuts(candidates, relaxed.price), lambda: tracker.objective * (1 + ROOM))
+    first = Attempt(candidates, starts[0].values)
+    cuts = Cuts(tracker.instance, rows_for_cuts(candidates, first.price), lambda: tracker.objective * (1 + ROOM))
     climb = cuts.climb()
     if not _follow(tracker, climb, CLIMB_SHARE):
         return None
-    if plan:
-        polish(candidates, plan, relaxed.values)
+    first.improve()
     for start in starts[1:]:
         if not tracker.done:
-            relaxed, plan = relax_and_round(candidates, start.values, DAMPING_SHARE)
-            if plan:
-                polish(candidates, plan, relaxed.values)
+            Attempt(candidates, start.values).improve()
     return cuts if _follow(tracker, climb) else None
 
 

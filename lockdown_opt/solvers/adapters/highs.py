@@ -143,6 +143,9 @@ class Highs:
         self._set(solver="ipm" if wide else "simplex")
         self._set(presolve="off", simplex_strategy=_PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
         status = self._run()
+        if status in (_Status.kUnknown, _Status.kSolveError, _Status.kNotset):  # the last basis led it astray
+            self._highs.clearSolver()
+            status = self._run()
         if status == _Status.kInfeasible:
             _, has_ray, ray = self._highs.getDualRay()
             proven = has_ray and max(self._dual_bound(0 * self._costs, sign * ray) for sign in (1, -1)) > 0

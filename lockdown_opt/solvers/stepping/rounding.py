@@ -21,11 +21,7 @@ def with_own_integers(candidates: Candidates, point: Floats) -> Matrices | None:
     whole = matrices.integer & (np.arange(len(point)) >= space.size)
     relaxed = matrices._replace(integer=whole).with_rows(~matrices.touching(space.is_start))
     values = nearest(candidates.tracker, relaxed, np.where(whole, point.round(), point), candidates.weights).values
-    if values is None:
-        return None
-    return matrices._replace(
-        lower=np.where(whole, values, matrices.lower), upper=np.where(whole, values, matrices.upper)
-    )
+    return None if values is None else matrices.with_fixed(whole, values)
 
 
 def rounded(candidates: Candidates, matrices: Matrices, point: Floats, threshold: float) -> Candidate | None:
