@@ -35,6 +35,8 @@ def export(
     The exact model has nonconvex quadratic rows. The relaxation is linear, and its optimum is a lower bound.
     The compact relaxation has the decisions without the states, and suits hundreds of districts.
     """
+    from pyomo.core import Var
+
     from lockdown_opt.cli import display
     from lockdown_opt.files import atomic, load
     from lockdown_opt.formulation import build_model
@@ -51,5 +53,6 @@ def export(
         built = build_model(instance, relaxation=kind == "relaxation", pieces=pieces, compact=kind == "compact")
     files = model_files(built, out, file_format)
     atomic.write_files(files)
-    display.say(f"The {_MODELS[kind]} has {built.nvariables():,} variables and {built.nconstraints():,} rows.")
+    variables = sum(1 for _ in built.component_data_objects(Var))  # each once, though `in_force` repeats them
+    display.say(f"The {_MODELS[kind]} has {variables:,} variables and {built.nconstraints():,} rows.")
     display.say(f"Written to {', '.join(sorted(map(str, files)))}")
