@@ -14,7 +14,7 @@ from lockdown_opt.solvers.stepping.candidates import Candidates
 LPS_PER_ROUND = 10
 # An LP's solution is an extreme, where a cut is of little use. The next is taken this share of the way there.
 DAMPING = 0.1
-# Beyond so many columns, HiGHS prepares its branching for a minute or more, and cannot be interrupted meanwhile.
+# Beyond so many columns, HiGHS can overrun the time limit while it prepares to branch, when nothing stops it.
 MOST_BRANCHED = 100_000
 MILP_SHARE = 0.5  # of the remaining time
 
