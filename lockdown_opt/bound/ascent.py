@@ -84,7 +84,7 @@ class Ascent:
         part.states = part.states.copy()
         relaxation: LogConvex | None = None
         narrowed = True
-        highest = -np.inf
+        highest = part.bound if part.surplus else -np.inf
         idle = 0
         for steps in patience.stages:
             if part.bound >= self.cutoff():

@@ -13,7 +13,7 @@ from lockdown_opt.constraints.runs import cheapest_runs
 from lockdown_opt.problem.arrays import Bools, Floats
 
 # An open cell widens the intervals of S even where the mix has chosen: this weighs its range of effects.
-_WIDTH = 0.02
+_WIDTH = 0.005
 _NARROWEST_TAIL = 1e-10
 
 

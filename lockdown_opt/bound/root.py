@@ -28,18 +28,16 @@ def climb_root(
     on_mix()
     if not is_loose(descent):
         return descent
-    trials: list[tuple[float, Part]] = []
+    start = replace(root, buys_surplus=True)
+    trials: list[Part] = []
     for reach in (SHORT_REACH, None):
-        root.reach = reach
-        root.buys_surplus = True
-        root.surplus = None
-        descent = yield from ascent.climb(root, _TRIAL)
-        if descent is None:
+        # The root is changed in place, since the caller reads its bound as it rises.
+        vars(root).update(vars(start), reach=reach)
+        if (yield from ascent.climb(root, _TRIAL)) is None:
             return None
-        trials.append((descent.bound, replace(root)))
+        trials.append(replace(root))
         on_mix()
         if root.bound > (1 - _WORTH_A_RIVAL) * ascent.cutoff():
             break
-    _, winner = max(trials)
-    vars(root).update(vars(winner), bound=root.bound)
+    vars(root).update(vars(max(trials)))
     return (yield from ascent.climb(root, _WITH_SURPLUS))

@@ -8,7 +8,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from lockdown_opt.bound.chain import acts_as_scalar, constrained_chain, daily_effects, greedy_chain
 from lockdown_opt.constraints.rules import MAX_EFFECT
@@ -63,6 +62,11 @@ class Tail:
 
     def weights_near(self, shares: Floats) -> Floats:
         """Weights of the corners whose mean is close to `shares`."""
+        if self.tight is None:
+            place = np.interp(shares @ self.effect, self.corners @ self.effect, np.arange(len(self.corners)))
+            return np.maximum(0, 1 - np.abs(np.arange(len(self.corners)) - place))
+        from scipy.optimize import nnls  # slow to import, and rarely needed
+
         system = np.vstack([self.corners.T, np.full(len(self.corners), _SUM_WEIGHT)])
         weights: Floats = nnls(system, np.append(shares, _SUM_WEIGHT))[0]
         return weights / weights.sum()

@@ -14,11 +14,11 @@ from lockdown_opt.bound.logconvex import LogConvex
 from lockdown_opt.bound.root import climb_root
 from lockdown_opt.bound.tail import Tail
 from lockdown_opt.problem.arrays import Floats, Ints
-from lockdown_opt.solvers.tracker import Tracker
+from lockdown_opt.problem.tracker import Tracker
 
 _MEMORY = 400e6  # bytes of open parts, beyond which the tree stops growing
 _BYTES_OF_A_PART = 3000  # besides its arrays
-_NODE = Patience((15, 20, 30, 40, 60, 80, 80, 80, 80, 80), 0.1)
+_NODE = Patience((10, 15, 20, 30, 40, 60, 80, 80, 80, 80), 0.1)
 _SOFTENING = 9  # a child may not need its parent's stiff penalty, which slows the descent
 _CHOSEN = 0.9  # the weight from which a mix has all but chosen a level
 _MOST_UNDECIDED = 2  # cells, for a mix to be worth simulating as a plan

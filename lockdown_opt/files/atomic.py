@@ -19,6 +19,7 @@ from lockdown_opt.problem.errors import InputError, listing
 
 # Text that a spreadsheet would run, and text that looks as if it had been protected already.
 _NEEDS_APOSTROPHE = re.compile(r"(?![+-]\d+(\.\d+)?$)'*[=+\-@\t\r]|'+\d+$")
+_ROWS_AT_ONCE = 200_000  # a string for each cell takes ten times the memory of the file
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
@@ -82,9 +83,12 @@ def csv_text(frame: pd.DataFrame) -> str:
 
     Text that a spreadsheet would take for a formula gets an apostrophe, which `read_table` removes.
     """
-    columns = [_column_texts(frame.iloc[:, position]) for position in range(frame.shape[1])]
-    header = ",".join(_cell_text(str(name)) for name in frame.columns)
-    return "\n".join([header, *map(",".join, zip(*columns, strict=True)), ""])
+    pieces = [",".join(_cell_text(str(name)) for name in frame.columns)]
+    for first in range(0, len(frame), _ROWS_AT_ONCE):
+        rows = frame.iloc[first : first + _ROWS_AT_ONCE]
+        columns = [_column_texts(rows.iloc[:, position]) for position in range(frame.shape[1])]
+        pieces.append("\n".join(map(",".join, zip(*columns, strict=True))))
+    return "\n".join([*pieces, ""])
 
 
 def _column_texts(column: pd.Series) -> list[str]:

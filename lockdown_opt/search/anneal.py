@@ -11,12 +11,12 @@ from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.epidemic.engine import Engine, blank_states
 from lockdown_opt.epidemic.step import Path, blank_path
 from lockdown_opt.problem.arrays import Floats, Ints
+from lockdown_opt.problem.tracker import Tracker
 from lockdown_opt.search.local import blank_local, freeze
 from lockdown_opt.search.moves import RandomState, exponential, uniform
 from lockdown_opt.search.remainder import open_ledger
 from lockdown_opt.search.visit import Visitor, visit
 from lockdown_opt.search.walker import COST, MERIT, Menu, Walk, Walker, apply_levels, assess
-from lockdown_opt.solvers.tracker import Tracker
 
 # A batch grows while the local models predict well, and shrinks when the simulation refutes them.
 _GROWTH = 1.1

@@ -12,29 +12,29 @@ from lockdown_opt.bound.logarithm import TINY
 from lockdown_opt.constraints.penalty import blank_multipliers
 from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.tracker import Tracker, excess
 from lockdown_opt.search.anneal import Annealer
 from lockdown_opt.search.relaxation import Plain
 from lockdown_opt.search.rounding import nearest_abiding, round_mix
 from lockdown_opt.search.walker import BEST_COST, COST, FEASIBLE
-from lockdown_opt.solvers.tracker import Tracker, excess
 
 _SWEEP = 3_000  # the effort of annealing one group of one district for one day, once over
 _FIRST_SWEEPS = 8  # of an attempt. Each gets more than the last, up to the most.
 _MORE_SWEEPS = 1.3
-_MOST_SWEEPS = 500
+_MOST_SWEEPS = 150  # beyond which another start gains more
 _TEMPERATURE = 0.003  # of the money at stake in a cell: where the first cooling starts
 _HOT = (-2.0, -0.5)  # the range of log10 of the temperatures that are to leave a basin
 _OFTEN_HOT = 0.25
 _NEW_STARTS = 0.7  # the effort that they get, for each unit spent on the best plan
 _FRUGAL = 20.0  # the price of the rows that block a first plan, in units of all the money at stake
 _NEARLY_KEPT = 0.01  # the excess of a row that annealing can mend
-_COOLING = 0.1  # what is left of the temperature before the quench
+_COOLING = 0.05  # what is left of the temperature before the quench
 _QUENCH = 0.85  # the part of a cooling after which only improvements are taken
 _STAGES = 12  # of a cooling, between which the tail is tuned
-_SOFT = 0.3  # the firmness of the rows at the start of a cooling, which then rises by the next factor
-_HARDENING = 30
+_SOFT = 0.15  # the firmness of the rows at the start of a cooling, which then rises by the next factor
+_HARDENING = 200
 _WALL = 1.5  # the power of its coarseness by which a row hardens further
-_LEARNING = 0.03  # of the rows' multipliers, for each batch
+_LEARNING = 0.02  # of the rows' multipliers, for each batch
 _TILTS = (0.0, 2.0, 4.0, 7.0)  # the logarithm of the weight of the strictest level over that of none
 _RELAXING = (15, 25, 40, 60, 80, 100, 100, 100)  # the steps of each descent
 _CONVERGED = 2e-4  # of a relaxation's value: how much its multipliers may still be off
@@ -57,6 +57,7 @@ class Search:
         self.rounded = False  # there is a plan beyond the baselines
         self.settled = False  # the first plan is polished, so a loose gap may end the solve
         self._advice: deque[tuple[Floats, Floats]] = deque(maxlen=1)  # a mix, and prices of the rows
+        self._advised: tuple[Floats, Floats] | None = None  # the last of those
         self._frugal = WarmStart()
         self._temperature = _TEMPERATURE
         self._centre = np.zeros_like(self.annealer.multipliers.centre)  # the best plan's prices of the rows
@@ -79,8 +80,8 @@ class Search:
         for attempt in count():
             effort = self.sweep * min(_FIRST_SWEEPS * _MORE_SWEEPS ** min(attempt, 100), _MOST_SWEEPS)
             if self._advice:
-                mix, centre = self._advice.pop()
-                yield from self._cool(*self._round(mix), centre, _TEMPERATURE, effort)
+                self._advised = self._advice.pop()
+                yield from self._from_mix(*self._advised, effort)
             elif self.tracker.best is None or lead < 0:
                 for spent in self._from_relaxation(next(basins), effort):
                     lead += spent * (self.tracker.best is not None)
@@ -149,8 +150,9 @@ class Search:
     def _from_relaxation(self, mix: Floats, effort: float) -> Iterator[float]:
         descent = yield from self._relax(mix)
         if not self.settled or not self.relaxation.value > _WORTH_ROUNDING * self.tracker.objective:
-            centre = descent.mean_pull[self._annealed_rows]
-            yield from self._cool(*self._round(descent.mix), centre, _TEMPERATURE, effort)
+            yield from self._from_mix(descent.mix, descent.mean_pull[self._annealed_rows], effort)
+        elif self._advised:  # each rounding of it is another start
+            yield from self._from_mix(*self._advised, effort)
         self._frugal = WarmStart()
         if self.tracker.best is None:
             # Begin the next basin with what blocked this one so dear that it comes before all other costs.
@@ -158,6 +160,9 @@ class Search:
             pull = descent.mean_pull * on_decisions
             pull = pull / max(pull.sum(), TINY) * _FRUGAL * self.cells.money
             self._frugal = WarmStart(pull, FIRMNESS * (1 + pull.sum() / self.cells.money))
+
+    def _from_mix(self, mix: Floats, centre: Floats, effort: float) -> Iterator[float]:
+        yield from self._cool(*self._round(mix), centre, _TEMPERATURE, effort)
 
     def _round(self, mix: Floats) -> tuple[Ints, Floats]:
         tail = self.cells.tail

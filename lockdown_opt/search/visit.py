@@ -8,11 +8,12 @@ from lockdown_opt.epidemic.compiled import formula, part
 from lockdown_opt.epidemic.engine import Engine
 from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.search.local import Local, adopt_trial, run_strands, set_blocks
-from lockdown_opt.search.moves import RandomState, exponential, propose
+from lockdown_opt.search.moves import RandomState, borrow, exponential, propose, uniform
 from lockdown_opt.search.remainder import Ledger, enter_decision, enter_states, penalty_remainder
 from lockdown_opt.search.walker import Menu, Walk
 
 _PROPOSALS_PER_PERIOD = 12
+_BORROWING = 0.1  # the share of them that come from another unit, which crosses valleys that small changes cannot
 # The share by which the first-order cost of the later days may be wrong. A trial that is too dear by more is dropped.
 _DOUBT = 0.02
 # Efforts, in multiplications
@@ -68,7 +69,10 @@ def visit(
     predicted = 0.0
     effort = 4.0 * of_a_day * days
     for _ in range(_PROPOSALS_PER_PERIOD * periods):
-        first, end = propose(runs, visitor.random, visitor.schedule)
+        if uniform(visitor.random) < _BORROWING:
+            first, end = borrow(visitor.random, visitor.codes, walk.level, visitor.schedule)
+        else:
+            first, end = propose(runs, visitor.random, visitor.schedule)
         changed, spending = _read_proposal(menu, visitor, walk, unit, first, end)
         effort += _OF_A_PROPOSAL
         if changed and keeps_runs(runs, unit, visitor.schedule, changed):

@@ -12,7 +12,7 @@ from lockdown_opt.epidemic.compiled import kernel, part
 from lockdown_opt.epidemic.engine import SUSCEPTIBLE, Engine, blank_intensity
 from lockdown_opt.epidemic.step import Path, blank_path, forward
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
-from lockdown_opt.solvers.tracker import Tracker
+from lockdown_opt.problem.tracker import Tracker
 
 COST, MERIT, FEASIBLE, BEST_COST = range(4)  # Walk.numbers
 _WORTH_TUNING = 1.01  # a plan within this factor of the best one may beat it with a better tail

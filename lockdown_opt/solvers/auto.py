@@ -13,9 +13,10 @@ from lockdown_opt.bound.cells import ROUND_EFFORT, Cells
 from lockdown_opt.bound.tree import Tree
 from lockdown_opt.epidemic.compiled import compiling_beside
 from lockdown_opt.problem.plan import Plan
+from lockdown_opt.problem.tracker import Tracker
 from lockdown_opt.search.search import Search
 from lockdown_opt.search.walker import Walker
-from lockdown_opt.solvers.tracker import Tracker
+from lockdown_opt.solvers.memory import check_memory
 
 # A small instance starts on one thread, where it is often solved, and then with the same plan every time.
 _SMALL_EFFORT = 1e5
@@ -30,6 +31,7 @@ def run(tracker: Tracker) -> None:
         tracker.notes.append("The extra constraints have variables of their own, so auto handed them to mccormick.")
         mccormick.run(tracker)
         return
+    check_memory(tracker.instance)
     # BLAS threads would spin on the cores that the kernels need.
     with threadpool_limits(1, user_api="blas"):
         cells = _prepare(tracker)

@@ -4,9 +4,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from lockdown_opt.formulation.extension import Extend, extension_of
+from lockdown_opt.problem.tracker import Tracker
 from lockdown_opt.solvers.adapters.watch import OutOfTime
 from lockdown_opt.solvers.stepping.candidates import Candidates
-from lockdown_opt.solvers.tracker import Tracker
 
 
 def impose(tracker: Tracker, extend: Extend) -> None:

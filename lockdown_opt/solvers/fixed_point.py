@@ -6,11 +6,11 @@ It finds a local optimum, and proves no bound.
 from contextlib import suppress
 
 from lockdown_opt.formulation.box import feasible_box
+from lockdown_opt.problem.tracker import Tracker
 from lockdown_opt.solvers.adapters.watch import OutOfTime
 from lockdown_opt.solvers.stepping.attempt import Attempt
 from lockdown_opt.solvers.stepping.candidates import Candidate, Candidates
 from lockdown_opt.solvers.stepping.polish import PENALTIES, polish
-from lockdown_opt.solvers.tracker import Tracker
 
 
 def run(tracker: Tracker) -> None:

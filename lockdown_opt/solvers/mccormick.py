@@ -18,6 +18,7 @@ from lockdown_opt.formulation.box import Box, feasible_box
 from lockdown_opt.formulation.compact import NO_CUTS
 from lockdown_opt.formulation.model import MAX_PIECES, MAX_TERMS, count_terms
 from lockdown_opt.problem.arrays import Floats
+from lockdown_opt.problem.tracker import Tracker
 from lockdown_opt.solvers.adapters.highs import ANY_NODES
 from lockdown_opt.solvers.adapters.watch import OutOfTime, pacer
 from lockdown_opt.solvers.compact import CompactRelaxation, rows_for_cuts
@@ -25,7 +26,6 @@ from lockdown_opt.solvers.fixed_point import conclude_infeasible, starting_plans
 from lockdown_opt.solvers.relaxation import ROOM, Relaxation
 from lockdown_opt.solvers.stepping.attempt import Attempt
 from lockdown_opt.solvers.stepping.candidates import Candidates
-from lockdown_opt.solvers.tracker import Tracker
 
 # The full form pays only after several rounds, each of hundreds of LPs.
 FULL_TERMS_PER_SECOND = 1_000  # coefficients, for each second of the time limit

@@ -9,11 +9,11 @@ from lockdown_opt.formulation.box import feasible_box
 from lockdown_opt.formulation.model import Formulation, check_size
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.errors import InputError
+from lockdown_opt.problem.tracker import Tracker
 from lockdown_opt.solvers.adapters.watch import Listener, OutOfTime, checkpoint
 from lockdown_opt.solvers.fixed_point import conclude_infeasible
 from lockdown_opt.solvers.stepping.candidates import Candidates
 from lockdown_opt.solvers.stepping.polish import PENALTIES, polish
-from lockdown_opt.solvers.tracker import Tracker
 
 _SCIP_NAMES = ("scip", "scip_direct", "scip_persistent")
 _TOLERANCE = 1e-5  # relative: a bound so little above a plan's cost is rounding, and counts as that cost

@@ -1,5 +1,6 @@
 """The one entry point to all methods."""
 
+import gc
 from collections.abc import Callable
 from importlib import import_module
 from math import inf
@@ -9,10 +10,11 @@ from lockdown_opt.problem.errors import InputError, suggestion
 from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Progress, Result
-from lockdown_opt.solvers.tracker import GAP, TIME_LIMIT, Options, Tracker
+from lockdown_opt.problem.tracker import GAP, TIME_LIMIT, Options, Tracker
 
 # Each module has a function run(tracker), and is imported only when it is used.
 METHODS = {"auto": "auto", "mccormick": "mccormick", "fixed-point": "fixed_point", "minlp": "minlp"}
+_WORTH_COLLECTING = 5.0  # seconds: a shorter solve leaves little garbage, and would notice the pause
 _OUT_OF_MEMORY = (
     "Stopped early, as memory ran out: this is the best plan until then. "
     "Use fewer days, districts or scenarios, or a machine with more memory."
@@ -82,4 +84,6 @@ def solve(
         if tracker.best is None:
             raise
         tracker.notes.append(_OUT_OF_MEMORY)
+    if tracker.seconds > _WORTH_COLLECTING or _OUT_OF_MEMORY in tracker.notes:
+        gc.collect()  # the method's arrays, so that there is room to write the plan
     return tracker.result(method)

@@ -19,8 +19,8 @@ from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome, Result, relative_gap
 from lockdown_opt.problem.score import evaluate
 from lockdown_opt.problem.size import MAX_NUMBER
+from lockdown_opt.problem.tracker import Options
 from lockdown_opt.solvers.solve import solve
-from lockdown_opt.solvers.tracker import Options
 
 MAX_POINTS = 200
 _ROOM = 1 + 1e-9  # a limit taken from a plan's own deaths must admit that plan

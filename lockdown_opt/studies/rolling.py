@@ -14,8 +14,8 @@ from lockdown_opt.problem.instance import Instance
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Result, Status, relative_gap
 from lockdown_opt.problem.score import as_plan, evaluate
+from lockdown_opt.problem.tracker import Options
 from lockdown_opt.solvers.solve import solve
-from lockdown_opt.solvers.tracker import Options
 from lockdown_opt.studies.history import History, observations
 from lockdown_opt.studies.windows import remainder, shortened, with_past_fixed
 

@@ -12,7 +12,7 @@ from lockdown_opt.bound import ascent, levels, root
 from lockdown_opt.bound.cells import Cells
 from lockdown_opt.bound.tree import Tree
 from lockdown_opt.constraints.decisions import DecisionRows, Demand, decision_prices
-from lockdown_opt.solvers.tracker import Options, Tracker
+from lockdown_opt.problem.tracker import Options, Tracker
 from tests.small import FEATURES, STRUCTURES, enumerate_optimum, mixed_features, random_instance
 
 

@@ -12,8 +12,8 @@ from lockdown_opt.formulation.box import unlimited_box
 from lockdown_opt.formulation.compact import Compact, climbed_cuts
 from lockdown_opt.formulation.decisions import DecisionSpace
 from lockdown_opt.problem.score import evaluate
+from lockdown_opt.problem.tracker import Options, Tracker
 from lockdown_opt.solvers.adapters.highs import Highs
-from lockdown_opt.solvers.tracker import Options, Tracker
 from tests.small import FEATURES, enumerate_optimum, random_instance
 
 

@@ -5,7 +5,7 @@ from pyomo.gdp import Disjunction
 
 from lockdown_opt import InputError, Plan, build_model, load
 from lockdown_opt.formulation.extension import extension_of
-from lockdown_opt.solvers.tracker import Options, Tracker
+from lockdown_opt.problem.tracker import Options, Tracker
 
 ESSEN = load("nrw4-essen").replace(
     horizon={"planned_days": 4, "total_days": 6, "decision_interval": 2},

@@ -9,7 +9,7 @@ import pytest
 
 from lockdown_opt import InputError, Plan, load, solve
 from lockdown_opt.constraints.decisions import decision_vector
-from lockdown_opt.solvers.tracker import Tracker
+from lockdown_opt.problem.tracker import Tracker
 from tests.small import enumerate_optimum, random_instance
 
 needs_scip = pytest.mark.skipif(find_spec("pyscipopt") is None, reason="PySCIPOpt is not installed")

@@ -58,7 +58,7 @@ def solve(
     started = perf_counter()
     from lockdown_opt.cli import display
     from lockdown_opt.files import instances, results
-    from lockdown_opt.solvers.tracker import GAP, TIME_LIMIT
+    from lockdown_opt.problem.tracker import GAP, TIME_LIMIT
 
     open_ended = time_limit is None and gap is None and iteration_limit is None
     time_limit = TIME_LIMIT if time_limit is None else time_limit

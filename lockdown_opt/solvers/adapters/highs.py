@@ -13,8 +13,8 @@ from scipy import sparse
 
 from lockdown_opt.formulation.programme import Matrices
 from lockdown_opt.problem.arrays import Floats, Ints
+from lockdown_opt.problem.tracker import Tracker
 from lockdown_opt.solvers.adapters.watch import BOUND_MARGIN, Listener, OutOfTime, Watch
-from lockdown_opt.solvers.tracker import Tracker
 
 ANY_NODES = 2**30
 _SMALLEST = 2e-9  # HiGHS ignores coefficients up to 1e-9

@@ -10,8 +10,8 @@ import numpy as np
 import pyscipopt
 from pyomo.repn.plugins.lp_writer import LPWriter
 
+from lockdown_opt.problem.tracker import Tracker
 from lockdown_opt.solvers.adapters.watch import BOUND_MARGIN, Listener, OutOfTime, Watch
-from lockdown_opt.solvers.tracker import Tracker
 
 _EVENT = pyscipopt.SCIP_EVENTTYPE
 _OBJECTIVE_SIZE = 1e3  # SCIP's tolerances are absolute below 1, and its LPs suffer from costs in the millions

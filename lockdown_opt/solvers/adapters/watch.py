@@ -6,7 +6,7 @@ from threading import Thread
 from typing import Any, NamedTuple
 
 from lockdown_opt.problem.arrays import Floats
-from lockdown_opt.solvers.tracker import Tracker
+from lockdown_opt.problem.tracker import Tracker
 
 GRACE_SECONDS = 0.7  # for a solver to stop when asked. After that it is left to end on its own.
 BOUND_MARGIN = 1e-6  # relative: a branch and bound in floating point is right only to its tolerances

@@ -12,9 +12,9 @@ from lockdown_opt.formulation.linearisation import Linearisation, overshoots
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.result import Outcome
+from lockdown_opt.problem.tracker import Tracker
 from lockdown_opt.solvers.adapters.watch import checkpoint
 from lockdown_opt.solvers.stepping.nearest import nearest
-from lockdown_opt.solvers.tracker import Tracker
 
 _INSIDE = 1e-8  # relative: how far within a limit the tail aims, as the exact check allows almost nothing beyond it
 _TAIL_FIT = {"maxiter": 25, "ftol": 1e-10}

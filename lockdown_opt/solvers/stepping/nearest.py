@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import connected_components
 
 from lockdown_opt.formulation.programme import Matrices
 from lockdown_opt.problem.arrays import Bools, Floats
+from lockdown_opt.problem.tracker import Tracker
 from lockdown_opt.solvers.adapters.highs import ANY_NODES, Answer, Highs
-from lockdown_opt.solvers.tracker import Tracker
 
 # The point needs to be near, not the nearest.
 _GAP = 0.05

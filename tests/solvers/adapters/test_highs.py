@@ -6,9 +6,9 @@ import pyomo.core as pyo
 import pytest
 
 from lockdown_opt.formulation.programme import compile_model
+from lockdown_opt.problem.tracker import Options, Tracker
 from lockdown_opt.solvers.adapters import watch
 from lockdown_opt.solvers.adapters.highs import Highs
-from lockdown_opt.solvers.tracker import Options, Tracker
 from tests.small import random_instance
 
 

@@ -12,7 +12,7 @@ import lockdown_opt as lo
 from lockdown_opt.bound import levels
 from lockdown_opt.networks.generate import generate
 from lockdown_opt.problem.score import evaluate
-from lockdown_opt.solvers.tracker import Options, Tracker
+from lockdown_opt.problem.tracker import Options, Tracker
 from tests.small import enumerate_optimum, random_instance
 
 
@@ -54,6 +54,12 @@ def test_a_solve_with_no_limit_stops_when_it_stalls(monkeypatch):
     assert lo.solve(instance).status == "feasible"
     for limit in ({"gap": 1e-4}, {"time_limit": 60}, {"iteration_limit": 99}):
         assert lo.solve(instance, **limit).status == "optimal"
+
+
+def test_what_cannot_fit_in_memory_is_refused_at_once(monkeypatch):
+    monkeypatch.setattr("lockdown_opt.solvers.memory.available_bytes", lambda: 1e6)
+    with pytest.raises(lo.InputError, match="GB of memory"):
+        lo.solve(lo.load("synthetic100"))
 
 
 def test_running_out_of_memory_keeps_the_plan(monkeypatch):

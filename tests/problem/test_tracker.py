@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 import lockdown_opt as lo
-from lockdown_opt.solvers.tracker import Options, Tracker
+from lockdown_opt.problem.tracker import Options, Tracker
 
 INSTANCE = lo.load("nrw4-essen")
 PLAN = lo.Plan.all(INSTANCE)
