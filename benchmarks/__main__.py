@@ -1,4 +1,4 @@
-"""Measure the solvers: python -m benchmarks [targets] [sizes] [peers]
+"""Measure the solvers: python -m benchmarks [targets] [variants] [first] [sizes] [peers]
 
 The German instances are read from $LOCKDOWN_OPT_REFERENCE_DATA/instances, and left out without it.
 """
@@ -12,7 +12,7 @@ import lockdown_opt as lo
 from benchmarks import output, suites
 from lockdown_opt.files.atomic import write_text
 
-SUITES = ("targets", "sizes", "peers")
+SUITES = ("targets", "variants", "first", "sizes", "peers")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", default=SUITES, metavar="SUITE", help=f"of {', '.join(SUITES)}; default: all")
@@ -23,17 +23,23 @@ if unknown := set(arguments.suites) - set(SUITES):
     parser.error(f"there is no suite {', '.join(unknown)}")
 
 arguments.out.mkdir(parents=True, exist_ok=True)
-lo.solve(lo.load("nrw4-essen").replace(rules={"min_on_days": 2}))  # fills the cache of compiled code
+# These fill the cache of compiled code.
+lo.solve(lo.load("nrw4-essen").replace(rules={"min_on_days": 2}))
+lo.solve(lo.load("synthetic30-ages"), time_limit=5)
 for suite in arguments.suites:
     if suite == "sizes":
         points = list(suites.sizes())
         runs, table = [run for run, _, _ in points], output.size_table(points)
         output.plot_sizes(points, arguments.out / "time-by-size.png")
+    elif suite == "targets":
+        runs = list(suites.targets())
+        table = output.target_table(runs, suites.TARGETS)
+    elif suite == "peers":
+        runs = list(suites.peers(arguments.time_limit))
+        table = f"{output.run_table(runs)}\n{output.ipopt_table(runs)}"
     else:
-        runs = list(suites.targets() if suite == "targets" else suites.peers(arguments.time_limit))
+        runs = list(suites.variants()) if suite == "variants" else [suites.first_solve()]
         table = output.run_table(runs)
     write_text(arguments.out / f"{suite}.json", json.dumps([asdict(run) for run in runs]))
     write_text(arguments.out / f"{suite}.md", table)
-    if suite == "peers":
-        output.plot_gaps(runs, arguments.out / "gap-by-time.png")
     print(table, flush=True)

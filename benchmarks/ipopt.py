@@ -17,7 +17,7 @@ from scipy import sparse  # noqa: E402
 
 import lockdown_opt as lo  # noqa: E402
 from lockdown_opt.constraints.limits import death_weights  # noqa: E402
-from lockdown_opt.solvers.tracker import Options, Tracker  # noqa: E402
+from lockdown_opt.problem.tracker import Options, Tracker  # noqa: E402
 
 RESERVE = 0.1  # of the time limit, for the last iteration, rounding and writing
 

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
+from math import inf
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks.runs import REFERENCE, SOLVERS, Run
+from benchmarks.runs import REFERENCE, Run
 from lockdown_opt.problem.result import Progress
 
-_LINES = dict(zip(SOLVERS, ("C0-", "C2-.", "C1--", "C3:", "C4-", "C5-"), strict=True))
+_SAME_COST = 1e-7
 
 
 @cache
@@ -43,6 +44,43 @@ def run_table(runs: Iterable[Run]) -> str:
     )
 
 
+def target_table(runs: Iterable[Run], targets: dict[str, tuple[float, float]]) -> str:
+    def row(run: Run) -> list[str]:
+        gap, _ = targets[run.instance]
+        known = _best_known().get(run.instance)
+        reached = (step.seconds for step in _steps(run) if step.gap is not None and step.gap <= gap)
+        return [
+            run.instance,
+            f"{run.seconds:.0f}",
+            f"{100 * (run.objective / known - 1):+.3f} %" if run.objective and known else "",
+            run.ending if run.gap is None else f"{100 * run.gap:.3g} %",
+            f"{100 * gap:g} %",
+            next((f"{seconds:.1f}" for seconds in reached), "not reached"),
+            f"{run.megabytes:,.0f}",
+        ]
+
+    header = ["Instance", "Seconds", "Against reference", "Gap", "Aim", "Seconds to the aim", "MB"]
+    return markdown(header, map(row, runs))
+
+
+def ipopt_table(runs: Sequence[Run]) -> str:
+    """How much sooner `auto` had a plan as cheap as the one that Ipopt ended with, in these same runs."""
+    ours = {run.instance: run for run in runs if run.solver == "auto"}
+
+    def row(ipopt: Run) -> list[str]:
+        goal = (ipopt.objective or inf) * (1 + _SAME_COST)
+        reached = (step.seconds for step in _steps(ours[ipopt.instance]) if step.objective and step.objective <= goal)
+        seconds = next(reached, inf)
+        return [ipopt.instance, f"{ipopt.seconds:.1f}", f"{seconds:.1f}", f"{ipopt.seconds / seconds:.1f}"]
+
+    rows = (row(run) for run in runs if run.solver.startswith("Ipopt"))
+    return markdown(["Instance", "Ipopt, seconds", "`auto` to the same cost", "Ratio"], rows)
+
+
+def _steps(run: Run) -> list[Progress]:
+    return [Progress(**each) for each in run.history]
+
+
 def size_table(points: Sequence[tuple[Run, int, float]]) -> str:
     rows = (
         [
@@ -56,24 +94,6 @@ def size_table(points: Sequence[tuple[Run, int, float]]) -> str:
         for run, work, step in points
     )
     return markdown(["Instance", "Contacts × days, millions", "One step, ms", "Gap", "Seconds", "MB"], rows)
-
-
-def plot_gaps(runs: Sequence[Run], path: Path) -> None:
-    names = list(dict.fromkeys(run.instance for run in runs))
-    figure = Figure(figsize=(10, 0.5 + 2.3 * -(-len(names) // 3)), layout="constrained")
-    panels = dict(zip(names, figure.subplots(-(-len(names) // 3), 3, sharex=True, sharey=True).flat, strict=False))
-    lines = {}
-    for run in runs:
-        steps = [step for step in (Progress(**each) for each in run.history) if step.gap is not None]
-        axes = panels[run.instance]
-        axes.set(title=run.instance, xscale="log", yscale="log", ylim=(0.005, 150))
-        if steps:
-            times, gaps = [step.seconds for step in steps], [max(100 * step.gap, 0.01) for step in steps]
-            (lines[run.solver],) = axes.step(times, gaps, _LINES[run.solver], where="post")
-    figure.supxlabel("Seconds, whole process")
-    figure.supylabel("Proven gap, %")
-    figure.legend(lines.values(), lines, loc="outside upper center", ncols=len(lines), frameon=False)
-    figure.savefig(path, dpi=90)
 
 
 def plot_sizes(points: Sequence[tuple[Run, int, float]], path: Path) -> None:

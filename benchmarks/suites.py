@@ -1,33 +1,49 @@
-"""What is measured: the targets of the default method, all solvers side by side, and growth with size."""
+"""What is measured: the targets of the default method, other solvers beside it, and growth with size."""
 
+import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
+from unittest.mock import patch
 
 import numpy as np
 
 import lockdown_opt as lo
-from benchmarks.runs import SOLVERS, Run, find_instance, run
+from benchmarks.runs import Run, find_instance, run
 from lockdown_opt.bound.ascent import Part
 from lockdown_opt.bound.cells import Cells
 from lockdown_opt.bound.descent import Descent
 from lockdown_opt.bound.logconvex import Prover
+from lockdown_opt.bundled import INSTANCES
 from lockdown_opt.networks.generate import generate
 from lockdown_opt.studies.sampling import sample_scenarios
 
-# The gap asked for, and the seconds allowed.
+# The gap aimed at, and the seconds allowed. Each run asks for 0.01 %, and so takes its time.
 TARGETS = {
     "nrw4-essen": (1e-4, 10),
-    "nrw4-muelheim": (1e-4, 10),
     "nrw4-weekly": (1e-4, 10),
-    "nrw53-weekly": (0.0025, 10),
-    "nrw53-capped": (0.01, 30),
-    "nrw53-depletion": (0.1, 60),
-    "nrw53-mitigation": (0.1, 60),
-    "de400-weekly": (0.005, 30),
-    "de400-daily": (0.0075, 60),
+    "synthetic100": (0.005, 10),
+    "synthetic30-ages": (0.05, 20),
+    "nrw53-weekly": (0.0005, 10),
+    "nrw53-capped": (0.004, 30),
+    "de400-weekly": (0.0015, 30),
+    "de400-daily": (0.0025, 60),
+    "de400-quota": (0.015, 60),
+    "nrw53-year": (0.08, 60),
+    "nrw53-budget": (0.05, 60),
+    "nrw53-full-stop": (0.03, 60),
+    "nrw53-incidence": (0.03, 60),
+    "nrw53-depletion": (0.04, 60),
+    "nrw53-max-days": (0.1, 60),
+    "nrw53-eight": (0.08, 60),
+    "nrw53-mitigation": (0.15, 60),
+    "nrw53-ages": (0.01, 20),
+    "de400-ages": (0.015, 60),
+    "nrw53-ages-icu": (0.08, 60),
 }
+COMPARED = ("nrw4-essen", "nrw4-weekly", "nrw53-weekly", "nrw53-capped", "de400-weekly")
+PEERS = ("auto", "SCIP", "Ipopt, shooting")
 HOSPITAL = {"share": 0.05, "beds_per_100k": 15}
 # An instance, what is changed in it, the gap asked for, and the seconds allowed.
 VARIANTS = {
@@ -35,13 +51,16 @@ VARIANTS = {
     "nrw53-capped-hospitals": ("nrw53-capped", lambda _: {"limits": {"capacity": [HOSPITAL]}}, 0.03, 60),
     "nrw53-weekly-scenarios": ("nrw53-weekly", lambda base: {"scenarios": sample_scenarios(base, 10)}, 0.03, 120),
 }
-SIZES = (50, 125, 250, 500, 1000, 2000, 4000)
+SIZES = (50, 125, 400, 1000, 2000, 4000)
 
 
 def targets() -> Iterator[Run]:
-    for name, (gap, seconds) in TARGETS.items():
+    for name, (_, seconds) in TARGETS.items():
         if folder := find_instance(name):
-            yield run(folder, "auto", seconds, "--gap", str(gap))
+            yield run(folder, "auto", seconds)
+
+
+def variants() -> Iterator[Run]:
     for name, (base, changes, gap, seconds) in VARIANTS.items():
         if folder := find_instance(base):
             instance = lo.load(folder)
@@ -49,9 +68,15 @@ def targets() -> Iterator[Run]:
 
 
 def peers(time_limit: float) -> Iterator[Run]:
-    for name in TARGETS:
+    for name in COMPARED:
         if folder := find_instance(name):
-            yield from (run(folder, solver, time_limit) for solver in SOLVERS)
+            yield from (run(folder, solver, time_limit) for solver in PEERS)
+
+
+def first_solve() -> Run:
+    """With an empty cache of compiled code."""
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        return run(INSTANCES / "nrw4-essen", "auto", 120)
 
 
 def sizes() -> Iterator[tuple[Run, int, float]]:
