@@ -74,10 +74,13 @@ def _work(tracker: Tracker, search: Search, tree: Tree) -> None:
             effort -= next(steps, np.inf)
 
     searching, proving = search.steps(), tree.steps()
-    rounds = options.iteration_limit or (_LOCKSTEP_ROUNDS if search.cells.effort < _SMALL_EFFORT else 0)
+    small = search.cells.effort < _SMALL_EFFORT
+    rounds = options.iteration_limit or (_LOCKSTEP_ROUNDS if small else 0)
     done = 0
     while not finished() and (done < rounds or (options.threads == 1 and not options.iteration_limit)):
         work(searching, ROUND_EFFORT)
+        while small and not search.settled and not finished():  # so that even one round gives a polished plan
+            work(searching, ROUND_EFFORT)
         work(proving, ROUND_EFFORT)
         done += 1
     if options.iteration_limit or finished():

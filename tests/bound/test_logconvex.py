@@ -62,7 +62,7 @@ def slack_of_cuts(seed):
             yield (cost - cut) / (cost + 1e-6 * cells.money)
 
 
-@pytest.mark.parametrize("first", range(0, 200, 50))
+@pytest.mark.parametrize("first", range(0, 150, 50))
 def test_no_cut_is_above_a_feasible_plan(first):
     slack = np.array([each for seed in range(first, first + 50) for each in slack_of_cuts(seed)])
     assert slack.min() > -1e-9

@@ -8,6 +8,7 @@ from tests.problem.towns import parts, plan_of, towns
 # A made-up course for days 0..8: on day t, the share (t + 1) % of each town is infected, and 0.1 % newly.
 INFECTED = np.repeat(np.arange(1, 10)[:, None] / 100, 3, axis=1)
 NEW = np.vstack([np.zeros(3), np.full((8, 3), 0.001)])
+STATES = np.stack([0 * INFECTED, 0 * INFECTED, INFECTED, NEW], axis=1)[None, :, :, None].astype(float)
 
 
 def rows(place="", tables=None, **limits):
@@ -15,7 +16,7 @@ def rows(place="", tables=None, **limits):
     found = towns(limits=limits, **(tables or {})).limit_rows
     (series,) = [number for number, series in enumerate(found.series) if series.place == place]
     own = found.series_of_row == series
-    return found.day[own].tolist(), found.values(INFECTED, NEW)[own].round(9).tolist(), found.limit[own][0]
+    return found.day[own].tolist(), found.left_sides(STATES)[0, own].round(9).tolist(), found.limit[own][0]
 
 
 def test_the_death_cap_covers_days_0_to_t1_minus_1_unless_it_covers_the_tail():

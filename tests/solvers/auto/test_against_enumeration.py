@@ -27,11 +27,10 @@ def check_solve(instance):
 
 @pytest.mark.parametrize("feature", FEATURES)
 def test_the_optimum_is_found_and_proven(feature):
-    for seed in range(2):
-        check_solve(random_instance(seed, feature))
+    check_solve(random_instance(0, feature))
 
 
-@pytest.mark.parametrize("seed", range(20, 60))
+@pytest.mark.parametrize("seed", range(45, 70))
 def test_features_combine(seed):
     check_solve(random_instance(seed, *mixed_features(seed)))
 

@@ -140,7 +140,7 @@ def test_a_death_cap_alone_gets_a_useful_bound():
 
 
 @pytest.mark.parametrize(
-    ("name", "rounds", "gap"), [("nrw53-weekly", 30, 0.0025), ("nrw53-capped", 80, 0.005), ("nrw53-ages", 250, 0.015)]
+    ("name", "rounds", "gap"), [("nrw53-weekly", 30, 0.0025), ("nrw53-capped", 80, 0.005), ("nrw53-ages", 150, 0.015)]
 )
 def test_the_outside_checker_accepts_the_result(name, rounds, gap, reference_data, tmp_path):
     folder = reference_data / "instances" / name
