@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# The tests run on every core already, where the threads of BLAS would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 @pytest.fixture(scope="session")
 def reference_data():
