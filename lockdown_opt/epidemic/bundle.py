@@ -23,6 +23,10 @@ _ARRAY_HEADER = 5  # words before an array's shape and strides: owner, parent, s
 _array_types: dict[tuple[Any, ...], Any] = {}
 
 
+class Constant(int):
+    """A field whose value is compiled in, so that a loop of that length vanishes. Each value has its own kernels."""
+
+
 @dataclass_transform(frozen_default=True, eq_default=False)
 @dataclass(frozen=True, eq=False)
 class Bundle:
@@ -52,7 +56,9 @@ class Bundle:
 
 
 def _type_of(value: Any) -> Any:
-    """`numba.typeof`, which is slow for arrays."""
+    """`numba.typeof`, which is slow for arrays. A `Constant` stands for itself."""
+    if isinstance(value, Constant):
+        return int(value)
     if not isinstance(value, np.ndarray):
         return numba.typeof(value)
     key = (value.dtype, value.ndim, value.flags.num)
@@ -71,7 +77,8 @@ def _words(value: Any) -> list[int]:
 
 class _BundleType(types.Type):
     def __init__(self, name: str, kinds: tuple[tuple[str, Any], ...]) -> None:
-        self.fields = dict(kinds)
+        self.constants = {field: kind for field, kind in kinds if isinstance(kind, int)}
+        self.fields = dict(kinds) | dict.fromkeys(self.constants, types.int64)
         self.offsets: dict[str, int] = {}
         self.words = 0
         for field, kind in kinds:
@@ -109,6 +116,8 @@ class _FieldTypes(AttributeTemplate):
 @lower_getattr_generic(_BundleType)
 def _read_field(context: Any, builder: Any, kind: _BundleType, address: Any, field: str) -> Any:
     """The table is declared readable and constant, so that LLVM moves these loads out of loops."""
+    if field in kind.constants:
+        return _WORD(kind.constants[field])
     table = builder.inttoptr(address, _WORD.as_pointer())
     table.set_metadata("dereferenceable", builder.module.add_metadata([_WORD(8 * kind.words)]))
     place = builder.gep(table, [_WORD(kind.offsets[field])], inbounds=True)

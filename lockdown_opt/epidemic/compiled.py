@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import atexit
 import os
 import subprocess
 import sys
@@ -17,7 +18,7 @@ from numba.core import event
 from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
 
-from lockdown_opt.epidemic.linking import PartCompiler
+from lockdown_opt.epidemic.linking import KernelCache, KernelCompiler, PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -67,11 +68,12 @@ def has_cache() -> bool:
 def _compiled(function: Function, options: dict[str, Any]) -> Function:
     function.__dict__["stamp"] = _stamp(function)
     function.__qualname__ += f"_{_stamp(function):x}"
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **options)(function)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+        compiled._cache = KernelCache(function)
     except RuntimeError:  # Numba has found no writable folder
         _uncached.append(function.__name__)
-        return cast(Function, numba.njit(nogil=True, **options)(function))
+    return cast(Function, compiled)
 
 
 def _stamp(function: Callable[..., Any]) -> int:
@@ -123,31 +125,49 @@ def when_compiling(notify: Callable[[], None]) -> AbstractContextManager[None]:
     return while_compiling(cache(notify))
 
 
-@contextmanager
-def compiling_beside(module: str) -> Iterator[None]:
-    """If this block has to compile, run `module` in another process meanwhile, to fill the cache with its kernels.
+class SecondCompiler:
+    """A process that runs `module` to fill the cache with its kernels, while this one compiles others.
 
-    If that process fails, its kernels are compiled here when they are first needed.
+    If it fails, its kernels are compiled here when they are first needed.
     """
-    helpers: list[subprocess.Popen[bytes]] = []
 
-    def launch() -> None:
+    def __init__(self, module: str) -> None:
+        self._module = module
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def on_demand(self) -> AbstractContextManager[None]:
+        """Start the process if this block has to compile. It runs on after the block."""
+        return when_compiling(self._start) if has_cache() else nullcontext()
+
+    @contextmanager
+    def beside(self) -> Iterator[None]:
+        """As `on_demand`, and wait for the process after the block."""
+        try:
+            with self.on_demand():
+                yield
+            if self._process and self._process.poll() is None:
+                with event.trigger_event(_ELSEWHERE):
+                    self._process.wait()
+        finally:
+            self._stop()
+
+    def _start(self) -> None:
+        if self._process:
+            return
         silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         # It has to import this very copy of the package, whatever lies in the working folder.
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *sys.path])}
         with suppress(OSError):
-            helpers.append(subprocess.Popen([sys.executable, "-P", "-m", module], env=environment, **silent))
+            self._process = subprocess.Popen([sys.executable, "-P", "-m", self._module], env=environment, **silent)
+            atexit.register(self._stop)
 
-    try:
-        with when_compiling(launch) if has_cache() else nullcontext():
-            yield
-        for helper in helpers:
-            with event.trigger_event(_ELSEWHERE):
-                helper.wait()
-    finally:
-        for helper in helpers:
-            helper.kill()
-            helper.wait()
+    def _stop(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
+
+BOUND_COMPILER = SecondCompiler("lockdown_opt.bound.precompile")
 
 
 class Stopwatch:

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from lockdown_opt.bound.cells import ROUND_EFFORT, Cells
 from lockdown_opt.bound.tree import Tree
-from lockdown_opt.epidemic.compiled import compiling_beside
+from lockdown_opt.epidemic.compiled import BOUND_COMPILER
 from lockdown_opt.problem.plan import Plan
 from lockdown_opt.problem.tracker import Tracker
 from lockdown_opt.search.search import Search
@@ -34,9 +34,9 @@ def run(tracker: Tracker) -> None:
     check_memory(tracker.instance)
     # BLAS threads would spin on the cores that the kernels need.
     with threadpool_limits(1, user_api="blas"):
-        cells = _prepare(tracker)
-        search = Search(cells, tracker, tracker.options.seed)
-        with compiling_beside("lockdown_opt.bound.precompile") if tracker.options.threads > 1 else nullcontext():
+        with BOUND_COMPILER.beside() if tracker.options.threads > 1 else nullcontext():
+            cells = _prepare(tracker)
+            search = Search(cells, tracker, tracker.options.seed)
             search.annealer.load_kernels()
         tree = Tree(cells, tracker, Walker(cells, tracker).try_plan, search.advise)
         try:

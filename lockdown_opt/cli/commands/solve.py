@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import signal
 import threading
+from contextlib import nullcontext
 from math import inf
 from pathlib import Path
 from shlex import quote
@@ -57,13 +58,17 @@ def solve(
     """
     started = perf_counter()
     from lockdown_opt.cli import display
+    from lockdown_opt.epidemic.compiled import BOUND_COMPILER
     from lockdown_opt.files import instances, results
     from lockdown_opt.problem.tracker import GAP, TIME_LIMIT
 
     open_ended = time_limit is None and gap is None and iteration_limit is None
     time_limit = TIME_LIMIT if time_limit is None else time_limit
     gap = GAP if gap is None else gap
-    instance, geometry = instances.load(source), instances.read_geometry(source)
+    # Checking an instance can take a simulation, whose kernel is then the first to be compiled.
+    with BOUND_COMPILER.on_demand() if method == "auto" and threads > 1 else nullcontext():
+        instance = instances.load(source)
+    geometry = instances.read_geometry(source)
     folder = out or options.default_folder(instance.name)
     results.check_result_folder(folder)
     keywords: dict[str, Any] = {"start": None if start is None else results.load_plan(start, instance)}
