@@ -19,7 +19,7 @@ from lockdown_opt.epidemic.engine import (
     blank_steps,
 )
 from lockdown_opt.epidemic.network import multiply_pair
-from lockdown_opt.epidemic.step import Path, fill_blocks
+from lockdown_opt.epidemic.step import Path, cut_by, fill_blocks, own_block
 from lockdown_opt.problem.arrays import Floats
 
 
@@ -54,15 +54,16 @@ def backward(engine: Engine, intensity: Floats, path: Path, weights: Floats, adj
             tomorrow = adjoint.worth[s, t + 1]
             for a in range(groups):
                 for i in range(districts):
-                    spared = engine.unvaccinated[t, a, i] * tomorrow[SUSCEPTIBLE, a, i]
                     of_case = worth_of_case(engine, tomorrow[EXPOSED, a, i], tomorrow[INFECTED, a, i])
-                    of_case += weights[s, t + 1, NEW, a, i] - spared
-                    today[SUSCEPTIBLE, a, i] = (
-                        weights[s, t, SUSCEPTIBLE, a, i] + spared + of_case * path.force[s, t, a, i]
+                    of_susceptible, of_force = worth_at_risk(
+                        engine.unvaccinated[t, a, i],
+                        path.states[s, t, SUSCEPTIBLE, a, i],
+                        path.force[s, t, a, i],
+                        tomorrow[SUSCEPTIBLE, a, i],
+                        weights[s, t + 1, NEW, a, i] + of_case,
                     )
-                    adjoint.harm[s, t, a, i] = (
-                        engine.transmission[s, t] * path.states[s, t, SUSCEPTIBLE, a, i] * of_case
-                    )
+                    today[SUSCEPTIBLE, a, i] = weights[s, t, SUSCEPTIBLE, a, i] + of_susceptible
+                    adjoint.harm[s, t, a, i] = engine.transmission[s, t] * of_force
             fill_blocks(engine, s, t, intensity[t], path.blocks)
             trace_force(engine, s, t, path.blocks, adjoint)
             for a in range(groups):
@@ -80,6 +81,22 @@ def backward(engine: Engine, intensity: Floats, path: Path, weights: Floats, adj
 def worth_of_case(engine: Engine, of_exposed: float, of_infected: float) -> float:
     """The adjoint of `next_state` in X, as far as X adds to E or I."""
     return (1 - engine.immediate) * of_exposed + engine.immediate * of_infected
+
+
+@formula
+def worth_at_risk(
+    unvaccinated: float, susceptible: float, force: float, of_susceptible: float, of_case: float
+) -> tuple[float, float]:
+    """The adjoint of X = S F and of `next_state`'s S, in S and in F."""
+    spared = unvaccinated * of_susceptible
+    of_new = of_case - spared
+    return spared + of_new * force, of_new * susceptible
+
+
+@formula
+def worth_spread(harm: float, own: float, of_sent: float, outgoing: float) -> float:
+    """The adjoint of F in I through the district's own blocks, for one infected group."""
+    return harm * own + of_sent * outgoing
 
 
 @formula
@@ -106,7 +123,7 @@ def trace_force(engine: Engine, s: int, t: int, blocks: Floats, adjoint: Adjoint
         copy(adjoint.of_visits[s, t, b], onward)
         for a in range(groups):
             for i in range(districts):
-                onward[i] += harm[a, i] * blocks[OWN, a, b, i] + of_sent[a, i] * blocks[OUTGOING, a, b, i]
+                onward[i] += worth_spread(harm[a, i], blocks[OWN, a, b, i], of_sent[a, i], blocks[OUTGOING, a, b, i])
 
 
 @part
@@ -132,14 +149,13 @@ def _add_intensity_slopes(engine: Engine, s: int, t: int, adjoint: Adjoint) -> N
     _, groups, _, districts = slopes.shape
     for measure in range(len(engine.reduction)):
         total = adjoint.intensity[t, measure]
-        strength = engine.strength[s, t, measure]
         for a in range(groups):
             for b in range(groups):
-                local = strength * engine.reduction[measure, OWN, a, b]
-                incoming = strength * engine.reduction[measure, INCOMING, a, b]
-                outgoing = strength * engine.reduction[measure, OUTGOING, a, b]
+                local = cut_by(engine, s, t, measure, OWN, a, b)
+                incoming = cut_by(engine, s, t, measure, INCOMING, a, b)
+                outgoing = cut_by(engine, s, t, measure, OUTGOING, a, b)
                 for i in range(districts):
-                    own = engine.row_sum[i] * local + engine.within[i] * (incoming + outgoing)
+                    own = own_block(engine.row_sum[i], engine.within[i], local, incoming, outgoing)
                     between = incoming * slopes[INCOMING, a, b, i] + outgoing * slopes[OUTGOING, a, b, i]
                     total[i] -= engine.adherence[t, i] * (own * slopes[OWN, a, b, i] + between)
 

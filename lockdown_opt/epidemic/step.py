@@ -81,16 +81,34 @@ def fill_blocks(engine: Engine, s: int, t: int, intensity: Floats, blocks: Float
                 for i in range(districts):
                     entry[i] = 0.0
                 for measure in range(len(intensity)):
-                    cut = engine.strength[s, t, measure] * engine.reduction[measure, block, a, b]
+                    cut = cut_by(engine, s, t, measure, block, a, b)
                     for i in range(districts if cut > 0 else 0):
                         entry[i] += cut * intensity[measure, i]
                 unrestricted = engine.contacts[block, a, b]
                 for i in range(districts):
-                    entry[i] = max(0.0, unrestricted - adherence[i] * entry[i])
+                    entry[i] = contacts_left(unrestricted, adherence[i], entry[i])
             own = blocks[OWN, a, b]
             for i in range(districts):
-                travelling = blocks[INCOMING, a, b, i] + blocks[OUTGOING, a, b, i]
-                own[i] = engine.row_sum[i] * own[i] + engine.within[i] * travelling
+                own[i] = own_block(
+                    engine.row_sum[i], engine.within[i], own[i], blocks[INCOMING, a, b, i], blocks[OUTGOING, a, b, i]
+                )
+
+
+@formula
+def cut_by(engine: Engine, s: int, t: int, measure: int, block: int, a: int, b: int) -> float:
+    """What a measure in full force takes off an entry of a block, where everyone adheres."""
+    return engine.strength[s, t, measure] * engine.reduction[measure, block, a, b]
+
+
+@formula
+def contacts_left(unrestricted: float, adherence: float, cut: float) -> float:
+    return max(0.0, unrestricted - adherence * cut)
+
+
+@formula
+def own_block(row_sum: float, within: float, local: float, incoming: float, outgoing: float) -> float:
+    """An entry of OWN, from the contacts in the local settings and those in the settings that travel."""
+    return row_sum * local + within * (incoming + outgoing)
 
 
 @part
@@ -110,11 +128,24 @@ def exert_force(engine: Engine, s: int, t: int, blocks: Floats, infected: Floats
     for a in range(groups):
         force = path.force[s, t, a]
         for i in range(districts):
-            force[i] = transmission * path.arriving[s, t, a, i] + engine.imported[t, i]
+            force[i] = force_from_elsewhere(transmission, path.arriving[s, t, a, i], engine.imported[t, i])
         for b in range(groups):
             for i in range(districts):
-                met = blocks[OWN, a, b, i] * infected[b, i] + blocks[INCOMING, a, b, i] * outside[b, i]
-                force[i] += transmission * met
+                own = blocks[OWN, a, b, i]
+                incoming = blocks[INCOMING, a, b, i]
+                force[i] += force_of_group(transmission, own, incoming, infected[b, i], outside[b, i])
+
+
+@formula
+def force_from_elsewhere(transmission: float, arriving: float, imported: float) -> float:
+    """The terms of F that the district's own blocks leave alone."""
+    return transmission * arriving + imported
+
+
+@formula
+def force_of_group(transmission: float, own: float, incoming: float, infected: float, outside: float) -> float:
+    """The other terms of F, for one infecting group."""
+    return transmission * (own * infected + incoming * outside)
 
 
 @formula

@@ -123,10 +123,10 @@ def run_batches(
         while place < units and made < size and effort > 0:
             unit = batch.order[place]
             place += 1
-            strands = freeze(engine, menu, current, batch.adjoint, batch.weights, visitor.local, unit)
+            tracks = freeze(engine, menu, current, batch.adjoint, batch.weights, visitor.local, unit)
             warmth = temperature * menu.stake[unit]
             count, change, spent = visit(
-                engine, calendar, menu, runs, rows, multipliers, visitor, walk, unit, strands, warmth, size - made
+                engine, calendar, menu, runs, rows, multipliers, visitor, walk, unit, tracks, warmth, size - made
             )
             effort -= spent
             if count:

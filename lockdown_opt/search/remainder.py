@@ -77,9 +77,9 @@ def enter_states(rows: PricedRows, ledger: Ledger, local: Local, unit: int, firs
             for t in range(len(daily)):
                 daily[t] = 0.0
             for term in range(ledger.term_start[link], ledger.term_start[link + 1]):
-                strand = ledger.member[term] * scenarios + s
-                trial = local.states[TRIAL, strand, :, ledger.compartment[term], ledger.group[term]]
-                now = local.states[NOW, strand, :, ledger.compartment[term], ledger.group[term]]
+                track = ledger.member[term] * scenarios + s
+                trial = local.states[TRIAL, track, :, ledger.compartment[term], ledger.group[term]]
+                now = local.states[NOW, track, :, ledger.compartment[term], ledger.group[term]]
                 for t in range(1, len(daily)):
                     daily[t] += ledger.weight[term] * (trial[first + t] - now[first + t])
             apply_filter(rows.filters, series, daily)

@@ -7,7 +7,7 @@ from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import formula, part
 from lockdown_opt.epidemic.engine import Engine
 from lockdown_opt.problem.arrays import Floats, Ints
-from lockdown_opt.search.local import Local, adopt_trial, run_strands, set_blocks
+from lockdown_opt.search.local import Local, adopt_trial, run_trial, set_blocks
 from lockdown_opt.search.moves import RandomState, borrow, exponential, propose, uniform
 from lockdown_opt.search.remainder import Ledger, enter_decision, enter_states, penalty_remainder
 from lockdown_opt.search.walker import Menu, Walk
@@ -19,7 +19,7 @@ _DOUBT = 0.02
 # Efforts, in multiplications
 _OF_A_PROPOSAL = 400
 _OF_A_ROW = 40
-_OF_A_GROUP = 14  # on one day of one strand, as is the next
+_OF_A_GROUP = 14  # on one day of one track, as is the next
 _OF_A_PAIR = 6
 
 
@@ -48,7 +48,7 @@ def visit(
     visitor: Visitor,
     walk: Walk,
     unit: int,
-    strands: int,
+    tracks: int,
     temperature: float,
     most: int,
 ) -> tuple[int, float, float]:
@@ -57,13 +57,13 @@ def visit(
     level = walk.level[unit]
     periods = len(level)
     days = menu.first_day[-1]
-    groups = len(engine.deaths)
-    of_a_day = strands * groups * (_OF_A_GROUP + _OF_A_PAIR * groups)
+    of_a_day = tracks * local.groups * (_OF_A_GROUP + _OF_A_PAIR * local.groups)
     for period in range(periods):
         visitor.schedule[period] = visitor.codes[level[period]]
         visitor.trial_level[period] = level[period]
-    _run_trial(engine, calendar, menu, visitor, walk, strands, 0, days, True)
-    _adopt(engine, calendar, local, strands, 0, days)
+    _set_trial(engine, calendar, menu, visitor, walk, tracks, 0, days)
+    run_trial(engine, calendar, local, tracks, 0, days, True)
+    adopt_trial(engine, calendar, local, tracks, 0, days)
 
     made = 0
     predicted = 0.0
@@ -79,10 +79,11 @@ def visit(
             start = menu.first_day[first]
             stop = menu.first_day[end]
             allowance = temperature * exponential(visitor.random) - spending
-            change, later = _run_trial(engine, calendar, menu, visitor, walk, strands, start, stop, True)
+            _set_trial(engine, calendar, menu, visitor, walk, tracks, start, stop)
+            change, later = run_trial(engine, calendar, local, tracks, start, stop, True)
             effort += of_a_day * (stop - start)
             if change < allowance + _DOUBT * later:
-                change, _ = _run_trial(engine, calendar, menu, visitor, walk, strands, stop, days, False)
+                change, _ = run_trial(engine, calendar, local, tracks, stop, days, False)
                 effort += of_a_day * (days - stop)
             if change < allowance:
                 listed = enter_states(rows, visitor.ledger, local, unit, start)
@@ -90,7 +91,7 @@ def visit(
                 remainder = penalty_remainder(rows, multipliers, visitor.ledger, listed, allowance - change)
                 effort += _OF_A_ROW * listed
                 if remainder <= allowance - change:
-                    _adopt(engine, calendar, local, strands, start, stop)
+                    adopt_trial(engine, calendar, local, tracks, start, stop)
                     effort += 2 * of_a_day * days
                     made += 1
                     predicted += change + remainder + spending
@@ -153,36 +154,11 @@ def _enter_decisions(menu: Menu, visitor: Visitor, level: Ints, unit: int, first
 
 
 @part
-def _run_trial(
-    engine: Engine,
-    calendar: Calendar,
-    menu: Menu,
-    visitor: Visitor,
-    walk: Walk,
-    strands: int,
-    first: int,
-    end: int,
-    changed: bool,
-) -> tuple[float, float]:
-    """`run_strands`, after setting the trial's blocks if they have `changed`."""
-    groups = len(engine.deaths)
-    if changed:
-        for span in range(calendar.span_of[first], calendar.span_of[end - 1] + 1):
-            period = calendar.period_of[span]
-            measures = menu.members[visitor.trial_level[period]] if period < len(visitor.schedule) else walk.shares
-            if groups == 1:
-                set_blocks(engine, calendar, visitor.local, strands, span, measures, 1)
-            else:
-                set_blocks(engine, calendar, visitor.local, strands, span, measures, groups)
-    if groups == 1:
-        return run_strands(engine, calendar, visitor.local, strands, first, end, changed, 1)
-    return run_strands(engine, calendar, visitor.local, strands, first, end, changed, groups)
-
-
-@part
-def _adopt(engine: Engine, calendar: Calendar, local: Local, strands: int, first: int, end: int) -> None:
-    groups = len(engine.deaths)
-    if groups == 1:
-        adopt_trial(engine, calendar, local, strands, first, end, 1)
-    else:
-        adopt_trial(engine, calendar, local, strands, first, end, groups)
+def _set_trial(
+    engine: Engine, calendar: Calendar, menu: Menu, visitor: Visitor, walk: Walk, tracks: int, first: int, end: int
+) -> None:
+    """The trial's blocks for the steps first..end − 1."""
+    for span in range(calendar.span_of[first], calendar.span_of[end - 1] + 1):
+        period = calendar.period_of[span]
+        measures = menu.members[visitor.trial_level[period]] if period < len(visitor.schedule) else walk.shares
+        set_blocks(engine, calendar, visitor.local, tracks, span, measures)
