@@ -13,7 +13,10 @@ from lockdown_opt.problem.result import Outcome
 from lockdown_opt.problem.score import evaluate
 from lockdown_opt.problem.size import MAX_NUMBER
 
-AFTERMATH_DAYS = 365  # for which the epidemic is taken to go on after the last day
+# The days on which the epidemic is taken to be free to grow: the planned ones, and the rest after the held tail.
+# By default that rest is a year. Were it always a year, a longer horizon would call for more measures at once.
+_FREE_DAYS = 450
+_LEAST_AFTERMATH = 90  # days, so that a very long horizon has a price at its end too
 # The price is one for all districts. This margin makes it enough in those with few infections too.
 MARGIN = 2.0
 _DIGITS = 2  # a price this rough should not look exact
@@ -36,7 +39,7 @@ def has_own_ending(instance: Instance) -> bool:
 def end_price(instance: Instance) -> float:
     """What one more person infected on the last day costs afterwards.
 
-    That is the cheaper of two courses: letting their chain of infections run for a year, or
+    That is the cheaper of two courses: letting their chain of infections run, or
     undoing it with measures.
     """
     if instance.settings.scenarios:
@@ -49,8 +52,9 @@ def end_price(instance: Instance) -> float:
     per_day = daily_costs.sum() / infected[1:].sum()
     growth = lasting_reproduction(instance, _TOLERANCE).daily_growth
     unchecked = growth()
+    days = max(_FREE_DAYS - instance.horizon.planned_days, _LEAST_AFTERMATH)
     with np.errstate(over="ignore"):
-        chain = per_day * ((1 + unchecked) ** np.arange(1, AFTERMATH_DAYS + 1)).sum()
+        chain = per_day * ((1 + unchecked) ** np.arange(1, days + 1)).sum()
     own_illness = per_day / instance.disease.recovery_rate
     undoing = _undoing_price(instance, growth, unchecked, infected[0])
     return float(f"{min(chain, max(own_illness, undoing), MAX_NUMBER):.{_DIGITS}g}")

@@ -48,6 +48,15 @@ def test_the_price_in_a_falling_epidemic_is_the_cost_of_the_chain_that_follows()
     assert end_price(falling.replace(costs={"infected_per_day": 0})) == 0
 
 
+def test_a_longer_horizon_does_not_lengthen_a_slowly_growing_epidemic():
+    slow = generate(8, 4, r0=1.05, prevalence=1e-5)
+    doubled = slow.replace(horizon={"planned_days": 168, "total_days": 224})
+    # A case of day 0 has grown for 84 more days, and the 84 days of illness on the way are in the horizon already.
+    growth = 1.005 ** np.arange(1, 367)
+    assert end_price(slow) == pytest.approx(300 * growth.sum(), rel=0.05)
+    assert end_price(doubled) * growth[83] == pytest.approx(300 * growth[84:].sum(), rel=0.05)
+
+
 def test_an_ending_that_the_author_chose_is_told_from_a_derived_one(country):
     ended = with_ending(country.replace(costs={"placeholder": False}))
     assert not has_own_ending(country)
