@@ -27,6 +27,8 @@ HEADERS = (
     "Growth on the last day",
     "Person-days changed",
     "Change in their sum",
+    "Over the cheapest",
+    "Deaths against it",
     "Rule over the bound",
     "Its seconds",
 )
@@ -36,12 +38,14 @@ def person_days(instance: lo.Instance, active: np.ndarray) -> float:
     return float(active[:FIRST_DAYS].sum(axis=(0, 2)) @ instance.population)
 
 
-def figures(instance: lo.Instance, time_limit: float, gap: float) -> list[str]:
+def figures(instance: lo.Instance, options: argparse.Namespace) -> list[str]:
     horizon = instance.horizon
     doubled = instance.replace(horizon={"planned_days": 2 * horizon.planned_days, "total_days": 2 * horizon.total_days})
-    short = lo.solve(instance, time_limit=time_limit, gap=gap)
-    long = lo.solve(with_ending(doubled), time_limit=time_limit, gap=gap)
-    rule = triggers(instance, time_limit=time_limit)
+    keywords = {"time_limit": options.time_limit, "gap": options.gap, "cheapest": options.cheapest}
+    short = lo.solve(instance, **keywords)
+    long = lo.solve(with_ending(doubled), seed=options.second_seed, **keywords)
+    rule = triggers(instance, time_limit=options.time_limit)
+    cheapest = short.details.get("cheapest", {"objective": short.objective, "deaths": short.deaths})
     infected = people_infected(short.outcome)
     first = short.plan.active[:FIRST_DAYS]
     second = long.plan.active[:FIRST_DAYS]
@@ -52,6 +56,8 @@ def figures(instance: lo.Instance, time_limit: float, gap: float) -> list[str]:
         f"{infected[-1] / infected[-2] - 1:+.2%}",
         f"{person_days(instance, first != second) / under_measures:.1%}",
         f"{person_days(instance, second) / under_measures - 1:+.1%}",
+        f"{short.objective / cheapest['objective'] - 1:+.2%}",
+        f"{short.deaths / cheapest['deaths'] - 1:+.1%}",
         f"{rule.objective / rule.lower_bound - 1:.2%}",
         f"{rule.seconds:.0f}",
     ]
@@ -60,7 +66,9 @@ def figures(instance: lo.Instance, time_limit: float, gap: float) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--time-limit", type=float, default=60, help="seconds for each of a row's three runs")
-    parser.add_argument("--gap", type=float, default=1e-3)
+    parser.add_argument("--gap", type=float, help="by default, that of solve")
+    parser.add_argument("--cheapest", action="store_true", help="leave ties to chance, for comparison")
+    parser.add_argument("--second-seed", type=int, default=0, help="for the doubled horizon")
     parser.add_argument("--dates", nargs="+", default=DATES)
     arguments = parser.parse_args()
     if not (reference := os.environ.get("LOCKDOWN_OPT_REFERENCE_DATA")):
@@ -72,9 +80,7 @@ def main() -> None:
         for day in arguments.dates:
             imported = import_tables(*tables, day=date.fromisoformat(day), regions=regions)
             instance = calibrate(imported.instance, imported.cases).instance
-            print(
-                "|", " | ".join([name, day, *figures(instance, arguments.time_limit, arguments.gap)]), "|", flush=True
-            )
+            print("|", " | ".join([name, day, *figures(instance, arguments)]), "|", flush=True)
 
 
 if __name__ == "__main__":

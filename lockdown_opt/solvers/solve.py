@@ -35,6 +35,7 @@ def solve(
     progress: Callable[[Progress], None] | None = None,
     extend: Callable[[Any], object] | None = None,
     stop_when_stalled: bool | None = None,
+    cheapest: bool = False,
 ) -> Result:
     """Find the cheapest plan that keeps the instance's limits and rules.
 
@@ -44,6 +45,7 @@ def solve(
     the same plan if the time limit is not reached first. `solver` names the Pyomo solver for
     `minlp`, `start` is a plan to begin from, and `progress` is called at each improvement.
     `extend` adds linear constraints, and variables of its own, to a Pyomo model of the decisions.
+    Under `rules.hold_tail`, `auto` prefers a nearly as cheap plan that acts earlier, unless `cheapest` is set.
     The time that a first run spends compiling kernels does not count.
     """
     if stop_when_stalled is None:
@@ -76,7 +78,9 @@ def solve(
                 import_module("lockdown_opt.solvers.extended").impose(tracker, extend)
             if options.start:
                 tracker.offer(options.start)
-            if not tracker.infeasible:
+            if instance.rules.hold_tail and method == "auto" and extend is None and not cheapest:
+                import_module("lockdown_opt.solvers.ties").run(tracker)
+            elif not tracker.infeasible:
                 import_module(f"lockdown_opt.solvers.{METHODS[method]}").run(tracker)
     except KeyboardInterrupt:
         tracker.interrupted = True

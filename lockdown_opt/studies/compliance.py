@@ -180,7 +180,7 @@ class _Search:
         left = self.time_limit - self.seconds
         seconds = max(left / shares - self.trial_seconds, min(left / 3, SHORTEST_ROUND), 0.05)
         before = self.seconds
-        result = solve(instance, time_limit=seconds, gap=gap, start=start, **self.keywords)
+        result = solve(instance, time_limit=seconds, gap=gap, start=start, **{**self.keywords, "cheapest": True})
         if self.seconds - before - result.seconds > 1:  # as in `solve`, compiling does not count
             self.started += self.seconds - before - result.seconds
         if result.interrupted:

@@ -106,7 +106,7 @@ class _Pool:
         return min(within, key=lambda outcome: (outcome.measure_cost, outcome.deaths))
 
     def solve(self, instance: Instance, start: Outcome | None) -> Result:
-        result = solve(instance, **{**self._keywords, "start": start and start.plan})
+        result = solve(instance, **{**self._keywords, "start": start and start.plan, "cheapest": True})
         self.stopped = result.interrupted
         if result.plan:
             self.add(result.plan)

@@ -90,6 +90,7 @@ def robust(
     else:
         unseen = resample_scenarios(instance, fresh, seed=other_stream)
 
+    solve_keywords.setdefault("cheapest", True)  # since the two plans' costs are compared
     nominal = solve(plain, seed=seed, **solve_keywords)
     if nominal.interrupted:
         message = "Interrupted. The robust solve had not begun."

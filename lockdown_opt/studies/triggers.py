@@ -61,6 +61,7 @@ def triggers(
     with stopwatch.listening():
         scenarios = _Scenarios(instance)
         keywords: dict[str, Any] = {"gap": gap, "seed": seed, "iteration_limit": iteration_limit, "threads": threads}
+        keywords["cheapest"] = True  # only the bound and the least cost are wanted
         seconds = _SOLVER_SHARE * time_limit / (1 + scenarios.several)
         schedule = solve(scenarios.typical, time_limit=seconds, progress=lambda now: tell(now.lower_bound), **keywords)
         if schedule.status == "infeasible" and rule is None:

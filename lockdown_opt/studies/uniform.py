@@ -39,7 +39,8 @@ def best_uniform(instance: Instance, plan: Plan, **solve_keywords: Any) -> Resul
         joined = instance.replace(rules=rules)
     except InputError as error:
         return Result(instance, None, "unknown", message=f"The rules keep the districts apart: {error.problems[0]}.")
-    result = solve(joined, **{**solve_keywords, "start": Plan.from_arrays(joined, majority[:, None], plan.shares)})
+    start = Plan.from_arrays(joined, majority[:, None], plan.shares)
+    result = solve(joined, **{**solve_keywords, "start": start, "cheapest": True})
     if not first_day:
         return result
     note = "The districts differ on day 0, so day 1 was fixed, and nothing is proven about other uniform plans."

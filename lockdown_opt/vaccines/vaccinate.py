@@ -73,7 +73,7 @@ def vaccinate(
     with stopwatch.listening():
         campaign = campaign_of(instance, supply, coverage, pace, fair_share)
         given = None if plan is None else as_plan(instance, plan)
-        solver = partial(solve, gap=gap, seed=seed, iteration_limit=iteration_limit, threads=threads)
+        solver = partial(solve, gap=gap, seed=seed, iteration_limit=iteration_limit, threads=threads, cheapest=True)
         stages = _Stages(campaign, Alternation(solver, given, stopwatch, progress))
         stages.run(stopwatch, time_limit)
     result = stages.result()

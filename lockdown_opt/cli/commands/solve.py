@@ -50,6 +50,10 @@ def solve(
     compliance: Annotated[
         str | None, typer.Option(metavar="MODEL", help="Plan with effects that wear off: seirhcd or fatigue.")
     ] = None,
+    cheapest: Annotated[
+        bool,
+        typer.Option("--cheapest", help="Under hold_tail, do not prefer a nearly as cheap plan that acts earlier."),
+    ] = False,
 ) -> None:
     """Find the cheapest plan, with a proven gap.
 
@@ -81,7 +85,7 @@ def solve(
         with display.progress() as progress:
             keywords |= {"progress": progress, "time_limit": time_left(time_limit, perf_counter() - started, instance)}
             if compliance is None:
-                result = solve_instance(instance, stop_when_stalled=open_ended, **keywords)
+                result = solve_instance(instance, stop_when_stalled=open_ended, cheapest=cheapest, **keywords)
             else:
                 from lockdown_opt.studies.compliance import solve_with_compliance
 

@@ -83,7 +83,7 @@ def run_job(job: Job) -> Answer:
         values, plain = job.parts()
         tables = job.instance.tables
         tables["contacts"]["rate"] *= plain.pop("transmission", 1.0)
-        result = solve(Instance(**tables, **values), **{**job.keywords, **plain})
+        result = solve(Instance(**tables, **values), **{"cheapest": True, **job.keywords, **plain})
     except InputError as error:
         return error
     except Exception as error:  # whatever it is, it must not end the other jobs
