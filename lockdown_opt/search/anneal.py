@@ -23,6 +23,11 @@ _GROWTH = 1.1
 _SHRINKAGE = 0.7
 _GAIN_EXPECTED = 0.5  # the share of its predicted gain that a batch has to show
 _EFFORT_OF_A_ROW = 10
+# A local model does not see that its exports may break other districts' limits, and would propose a refuted change
+# again and again. So each unit learns a price for departing from its current course, from the model's errors.
+_CAUTION_KEPT = 0.8  # from one visit to the next
+_LESSON_IF_REFUTED = 1.5  # the share of an error that is learnt: enough to rule out that change
+_LESSON_IF_ACCEPTED = 0.5
 
 
 class Batch(Bundle):
@@ -46,6 +51,7 @@ class Annealer(Walker):
             sorted_codes=self.sorted_codes,
             level_of_code=self.level_of_code,
             on_decisions=np.zeros(len(cells.prices)),
+            caution=np.zeros(cells.units),
             schedule=np.zeros(cells.periods, np.int64),
             trial_level=np.zeros(cells.periods, np.int64),
         )
@@ -120,17 +126,22 @@ def run_batches(
         made = 0
         predicted = 0.0
         heat = 0.0
+        mover = 0
+        departed = 0.0
         while place < units and made < size and effort > 0:
             unit = batch.order[place]
             place += 1
             tracks = freeze(engine, menu, current, batch.adjoint, batch.weights, visitor.local, unit)
             warmth = temperature * menu.stake[unit]
-            count, change, spent = visit(
+            visitor.caution[unit] *= _CAUTION_KEPT
+            count, change, distance, spent = visit(
                 engine, calendar, menu, runs, rows, multipliers, visitor, walk, unit, tracks, warmth, size - made
             )
             effort -= spent
             if count:
                 made += count
+                mover = unit
+                departed = distance
                 predicted += change
                 heat += warmth
                 apply_levels(menu, walk, unit)
@@ -142,6 +153,8 @@ def run_batches(
             # The local steps have been accepted at their predicted cost; only the error is left to judge.
             tolerated = max(predicted, _GAIN_EXPECTED * predicted) + heat * exponential(visitor.random)
             accepted = walk.numbers[MERIT] - merit < tolerated
+            if made == 1:  # with more, the error is in how they interact
+                _learn_caution(visitor, mover, (walk.numbers[MERIT] - merit - predicted) / departed, accepted)
             _settle(menu, walk, batch, first, place, accepted)
             if accepted:
                 current, spare = spare, current
@@ -160,6 +173,14 @@ def _learn(rows: PricedRows, multipliers: Multipliers, learning: float) -> float
     for row in range(len(rows.limit)):
         multipliers.centre[row] += learning * (multipliers.pull[row] - multipliers.centre[row])
     return penalise(rows, multipliers)
+
+
+@part
+def _learn_caution(visitor: Visitor, unit: int, error: float, accepted: bool) -> None:
+    """`error` is the merit beyond the prediction, for each unit of departure."""
+    if abs(error) < np.inf:
+        lesson = _LESSON_IF_ACCEPTED if accepted else _LESSON_IF_REFUTED
+        visitor.caution[unit] = max(0.0, visitor.caution[unit] + lesson * error)
 
 
 @part

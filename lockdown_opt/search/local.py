@@ -42,6 +42,7 @@ from lockdown_opt.search.walker import Menu
 # and it costs ON_INFECTED · I + ON_EXPOSED · E + ON_NEW · X + ON_SENT · OUTGOING · I.
 _COLUMNS = 7
 _OUTSIDE, _FROM_ELSEWHERE, _UNVACCINATED, _ON_INFECTED, _ON_EXPOSED, _ON_NEW, _ON_SENT = range(_COLUMNS)
+_NOBODY = 1e-100  # a share of infected that keeps a ratio finite
 NOW, TRIAL = range(2)  # the unit's current schedule, and the one that is being tried
 
 
@@ -182,6 +183,19 @@ def _force(local: Local, transmission: float, blocks: Floats, frozen: Floats, st
         incoming = blocks[INCOMING, a, b]
         force += force_of_group(transmission, own, incoming, states[INFECTED, b], frozen[_OUTSIDE, b])
     return force
+
+
+@part
+def departure(local: Local, tracks: int, first: int) -> float:
+    """How far the trial's infected are from the current ones after day `first`: a sum of squared relative changes."""
+    total = 0.0
+    for track in range(tracks):
+        for a in range(local.groups):
+            trial = local.states[TRIAL, track, first:, INFECTED, a]
+            now = local.states[NOW, track, first:, INFECTED, a]
+            for t in range(len(now)):
+                total += ((trial[t] - now[t]) / max(trial[t] + now[t], _NOBODY)) ** 2
+    return total
 
 
 @part

@@ -33,7 +33,6 @@ _QUENCH = 0.85  # the part of a cooling after which only improvements are taken
 _STAGES = 12  # of a cooling, between which the tail is tuned
 _SOFT = 0.15  # the firmness of the rows at the start of a cooling, which then rises by the next factor
 _HARDENING = 200
-_WALL = 1.5  # the power of its coarseness by which a row hardens further
 _LEARNING = 0.02  # of the rows' multipliers, for each batch
 _TILTS = (0.0, 2.0, 4.0, 7.0)  # the logarithm of the weight of the strictest level over that of none
 _RELAXING = (15, 25, 40, 60, 80, 100, 100, 100)  # the steps of each descent
@@ -63,8 +62,6 @@ class Search:
         self._centre = np.zeros_like(self.annealer.multipliers.centre)  # the best plan's prices of the rows
         limits = np.ones(self.annealer.rows.filters.offset.size, bool)
         self._annealed_rows = np.append(limits, ~cells.decision_rows.is_run_rule)
-        # A row of few districts moves in coarse steps, so a price cannot keep it. It has to end as a wall.
-        self._hardening = _HARDENING * np.append(_coarseness(cells), np.ones(len(self.annealer.decision_rows))) ** _WALL
 
     def advise(self, mix: Floats, warm: WarmStart) -> None:
         """Round this mix next. Any thread may call this."""
@@ -201,7 +198,7 @@ class Search:
         temperature *= scale
         pieces = max(_STAGES, int(effort / max(ROUND_EFFORT, 8 * annealer.simulation)))
         for piece, done in enumerate(np.linspace(0, 1, pieces)):
-            annealer.multipliers.stiffness[:] = annealer.rows.stake * scale * _SOFT * self._hardening**done
+            annealer.multipliers.stiffness[:] = annealer.rows.stake * scale * _SOFT * _HARDENING**done
             annealer.anneal(temperature * _COOLING**done * (done < _QUENCH), effort / pieces, _LEARNING)
             if piece % (pieces // _STAGES) == 0:
                 annealer.tune_tail(tail, *_COARSE_TAIL)
@@ -233,13 +230,3 @@ class Search:
             annealer.anneal(0.0, effort, 0.0)
             annealer.tune_tail(self.cells.tail, step, precision / 2**attempt)
             yield effort
-
-
-def _coarseness(cells: Cells) -> Floats:
-    """For each limit's row: the number of districts over the number that it counts."""
-    rows = cells.instance.limit_rows
-    districts = len(cells.instance.ids)
-    load = rows.load.tocoo()
-    pairs = np.unique(load.row.astype(np.int64) * districts + load.col % districts)
-    counted = np.bincount(pairs // districts, minlength=load.shape[0])
-    return np.broadcast_to(districts / np.maximum(counted, 1), rows.filters.offset.shape).ravel()

@@ -7,7 +7,7 @@ from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import formula, part
 from lockdown_opt.epidemic.engine import Engine
 from lockdown_opt.problem.arrays import Floats, Ints
-from lockdown_opt.search.local import Local, adopt_trial, run_trial, set_blocks
+from lockdown_opt.search.local import Local, adopt_trial, departure, run_trial, set_blocks
 from lockdown_opt.search.moves import RandomState, borrow, exponential, propose, uniform
 from lockdown_opt.search.remainder import Ledger, enter_decision, enter_states, penalty_remainder
 from lockdown_opt.search.walker import Menu, Walk
@@ -33,6 +33,7 @@ class Visitor(Bundle):
     sorted_codes: Ints
     level_of_code: Ints  # for each of `sorted_codes`
     on_decisions: Floats  # the merit's slope in (y, z), without the epidemic
+    caution: Floats  # (units,): the price of `departure`, for what the local model overlooks
     schedule: Ints  # (periods,): the trial as bit sets
     trial_level: Ints  # (periods,)
 
@@ -51,8 +52,11 @@ def visit(
     tracks: int,
     temperature: float,
     most: int,
-) -> tuple[int, float, float]:
-    """Make up to `most` changes to the unit's levels. Returns their number, their predicted cost and the effort."""
+) -> tuple[int, float, float, float]:
+    """Make up to `most` changes to the unit's levels.
+
+    Returns their number, their predicted cost, their departure and the effort.
+    """
     local = visitor.local
     level = walk.level[unit]
     periods = len(level)
@@ -67,6 +71,7 @@ def visit(
 
     made = 0
     predicted = 0.0
+    departed = 0.0
     effort = 4.0 * of_a_day * days
     for _ in range(_PROPOSALS_PER_PERIOD * periods):
         if uniform(visitor.random) < _BORROWING:
@@ -85,6 +90,8 @@ def visit(
             if change < allowance + _DOUBT * later:
                 change, _ = run_trial(engine, calendar, local, tracks, stop, days, False)
                 effort += of_a_day * (days - stop)
+            distance = departure(local, tracks, start) if change < allowance else 0.0
+            change += visitor.caution[unit] * distance
             if change < allowance:
                 listed = enter_states(rows, visitor.ledger, local, unit, start)
                 listed = _enter_decisions(menu, visitor, level, unit, first, end, listed)
@@ -94,6 +101,7 @@ def visit(
                     adopt_trial(engine, calendar, local, tracks, start, stop)
                     effort += 2 * of_a_day * days
                     made += 1
+                    departed += distance
                     predicted += change + remainder + spending
                     for period in range(first, end):
                         level[period] = visitor.trial_level[period]
@@ -101,7 +109,7 @@ def visit(
             visitor.schedule[period] = visitor.codes[level[period]]
         if made >= most:
             break
-    return made, predicted, effort
+    return made, predicted, departed, effort
 
 
 @formula
