@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from lockdown_opt.bound.cells import Calendar, Cells
+from lockdown_opt.bound.cells import Cells
 from lockdown_opt.constraints.penalty import Multipliers, PricedRows, penalise, weigh_rows
-from lockdown_opt.constraints.runs import Runs
 from lockdown_opt.epidemic.adjoint import Adjoint, backward, blank_adjoint, copy
 from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel, part
-from lockdown_opt.epidemic.engine import Engine, blank_states
+from lockdown_opt.epidemic.engine import blank_states
 from lockdown_opt.epidemic.step import Path, blank_path
 from lockdown_opt.problem.arrays import Floats, Ints
 from lockdown_opt.problem.tracker import Tracker
@@ -16,7 +15,7 @@ from lockdown_opt.search.local import blank_local, freeze
 from lockdown_opt.search.moves import RandomState, exponential, uniform
 from lockdown_opt.search.remainder import open_ledger
 from lockdown_opt.search.visit import Visitor, visit
-from lockdown_opt.search.walker import COST, MERIT, Menu, Walk, Walker, apply_levels, assess
+from lockdown_opt.search.walker import COST, MERIT, PlanSpace, Walk, Walker, apply_levels, assess
 
 # A batch grows while the local models predict well, and shrinks when the simulation refutes them.
 _GROWTH = 1.1
@@ -32,6 +31,7 @@ _LESSON_IF_ACCEPTED = 0.5
 
 class Batch(Bundle):
     size: Floats  # (1,): how many changes go into one
+    simulation: float  # the effort of checking one
     order: Ints  # (units,): of the visits
     saved_level: Ints  # (units, periods): at the last exact simulation
     weights: Floats  # the merit's slope in the states
@@ -43,13 +43,11 @@ class Annealer(Walker):
     def __init__(self, cells: Cells, tracker: Tracker, seed: int) -> None:
         super().__init__(cells, tracker)
         engine = cells.engine
+        self.simulation = float(cells.effort + _EFFORT_OF_A_ROW * (len(self.rows.limit) + len(self.rows.column)))
         self.visitor = Visitor(
-            local=blank_local(cells, self.menu),
+            local=blank_local(cells, self.space),
             ledger=open_ledger(self),
             random=np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64),
-            codes=cells.levels.codes,
-            sorted_codes=self.sorted_codes,
-            level_of_code=self.level_of_code,
             on_decisions=np.zeros(len(cells.prices)),
             caution=np.zeros(cells.units),
             schedule=np.zeros(cells.periods, np.int64),
@@ -57,13 +55,13 @@ class Annealer(Walker):
         )
         self.batch = Batch(
             size=np.ones(1),
+            simulation=self.simulation,
             order=np.arange(cells.units),
             saved_level=self.walk.level.copy(),
             weights=blank_states(engine),
             adjoint=blank_adjoint(engine, by_intensity=False),
             spare_path=blank_path(engine),
         )
-        self.simulation = float(cells.effort + _EFFORT_OF_A_ROW * (len(self.rows.limit) + len(self.rows.column)))
 
     def load_kernels(self) -> None:
         """Run each kernel once, which leaves the walk where it is."""
@@ -76,32 +74,25 @@ class Annealer(Walker):
         `temperature` is a share of the money at stake in a cell, and `learning` is how fast the
         rows' multipliers follow their pull.
         """
-        cells = self.cells
-        problem = (cells.engine, cells.calendar, self.menu, cells.runs, self.rows)
-        state = (self.multipliers, self.visitor, self.walk, self.path, self.batch)
-        run_batches(*problem, *state, float(temperature), float(effort), self.simulation, float(learning))
+        pace = (float(temperature), float(effort), float(learning))
+        run_batches(self.space, self.rows, self.visitor, self.walk, self.path, self.batch, pace)
 
 
 @kernel
 def run_batches(
-    engine: Engine,
-    calendar: Calendar,
-    menu: Menu,
-    runs: Runs,
+    space: PlanSpace,
     rows: PricedRows,
-    multipliers: Multipliers,
     visitor: Visitor,
     walk: Walk,
     path: Path,
     batch: Batch,
-    temperature: float,
-    effort: float,
-    simulation: float,
-    learning: float,
+    pace: tuple[float, float, float],
 ) -> None:
+    temperature, effort, learning = pace
+    multipliers = walk.multipliers
     units = len(batch.order)
     ledger = visitor.ledger
-    _settle(menu, walk, batch, 0, units, True)
+    _settle(space, walk, batch, 0, units, True)
     current = path
     spare = batch.spare_path
     place = units
@@ -109,13 +100,10 @@ def run_batches(
     merit = 0.0
     while effort > 0:
         if accepted:
-            merit = walk.numbers[COST] + _learn(rows, multipliers, learning)
+            merit = walk.numbers[COST] + _learn_prices(rows, multipliers, learning)
             copy(multipliers.value, ledger.settled)
-            weigh_rows(rows, multipliers.slope, menu.cost_weights, batch.weights, visitor.on_decisions)
-            for column in range(len(menu.prices)):
-                visitor.on_decisions[column] += menu.prices[column]
-            backward(engine, walk.intensity, current, batch.weights, batch.adjoint)
-            effort -= simulation
+            _find_slopes(space, rows, visitor, walk, current, batch)
+            effort -= batch.simulation
         copy(ledger.settled, ledger.estimate)
         if place == units:
             place = 0
@@ -131,12 +119,10 @@ def run_batches(
         while place < units and made < size and effort > 0:
             unit = batch.order[place]
             place += 1
-            tracks = freeze(engine, menu, current, batch.adjoint, batch.weights, visitor.local, unit)
-            warmth = temperature * menu.stake[unit]
+            tracks = freeze(space, current, batch.adjoint, batch.weights, visitor.local, unit)
+            warmth = temperature * space.stake[unit]
             visitor.caution[unit] *= _CAUTION_KEPT
-            count, change, distance, spent = visit(
-                engine, calendar, menu, runs, rows, multipliers, visitor, walk, unit, tracks, warmth, size - made
-            )
+            count, change, distance, spent = visit(space, rows, visitor, walk, unit, tracks, warmth, size - made)
             effort -= spent
             if count:
                 made += count
@@ -144,18 +130,18 @@ def run_batches(
                 departed = distance
                 predicted += change
                 heat += warmth
-                apply_levels(menu, walk, unit)
+                apply_levels(space, walk, unit)
 
         accepted = False
         if made:
-            assess(engine, menu, rows, multipliers, walk, spare, 0)
-            effort -= simulation
+            assess(space, rows, walk, spare, 0)
+            effort -= batch.simulation
             # The local steps have been accepted at their predicted cost; only the error is left to judge.
             tolerated = max(predicted, _GAIN_EXPECTED * predicted) + heat * exponential(visitor.random)
             accepted = walk.numbers[MERIT] - merit < tolerated
             if made == 1:  # with more, the error is in how they interact
                 _learn_caution(visitor, mover, (walk.numbers[MERIT] - merit - predicted) / departed, accepted)
-            _settle(menu, walk, batch, first, place, accepted)
+            _settle(space, walk, batch, first, place, accepted)
             if accepted:
                 current, spare = spare, current
                 batch.size[0] *= _GROWTH if made >= size else 1.0
@@ -163,11 +149,20 @@ def run_batches(
                 copy(ledger.settled, multipliers.value)
                 penalise(rows, multipliers)
                 batch.size[0] = max(1.0, batch.size[0] * _SHRINKAGE)
-    assess(engine, menu, rows, multipliers, walk, path, 0)
+    assess(space, rows, walk, path, 0)
 
 
 @part
-def _learn(rows: PricedRows, multipliers: Multipliers, learning: float) -> float:
+def _find_slopes(space: PlanSpace, rows: PricedRows, visitor: Visitor, walk: Walk, path: Path, batch: Batch) -> None:
+    """Of the merit, in the decisions and in the states: what the local models are priced by."""
+    weigh_rows(rows, walk.multipliers.slope, space.cost_weights, batch.weights, visitor.on_decisions)
+    for column in range(len(space.prices)):
+        visitor.on_decisions[column] += space.prices[column]
+    backward(space.engine, walk.intensity, path, batch.weights, batch.adjoint)
+
+
+@part
+def _learn_prices(rows: PricedRows, multipliers: Multipliers, learning: float) -> float:
     """Move the multipliers towards their pull, and return the penalty under the new ones."""
     penalise(rows, multipliers)
     for row in range(len(rows.limit)):
@@ -191,7 +186,7 @@ def _shuffle(random: RandomState, order: Ints) -> None:
 
 
 @part
-def _settle(menu: Menu, walk: Walk, batch: Batch, first: int, end: int, keep: bool) -> None:
+def _settle(space: PlanSpace, walk: Walk, batch: Batch, first: int, end: int, keep: bool) -> None:
     """Keep or undo the changes to the units visited from `first` to `end`."""
     source = walk.level if keep else batch.saved_level
     target = batch.saved_level if keep else walk.level
@@ -200,4 +195,4 @@ def _settle(menu: Menu, walk: Walk, batch: Batch, first: int, end: int, keep: bo
         for period in range(source.shape[1]):
             target[unit, period] = source[unit, period]
         if not keep:
-            apply_levels(menu, walk, unit)
+            apply_levels(space, walk, unit)

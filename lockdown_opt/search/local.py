@@ -36,7 +36,7 @@ from lockdown_opt.epidemic.step import (
     own_block,
 )
 from lockdown_opt.problem.arrays import Floats, Ints
-from lockdown_opt.search.walker import Menu
+from lockdown_opt.search.walker import PlanSpace
 
 # Columns of Local.frozen, for the step from day t. Its force is τ (OWN · I + INCOMING · OUTSIDE) + FROM_ELSEWHERE,
 # and it costs ON_INFECTED · I + ON_EXPOSED · E + ON_NEW · X + ON_SENT · OUTGOING · I.
@@ -57,10 +57,10 @@ class Local(Bundle):
     worth: Floats  # (tracks, days 0..T2, compartments, groups): the local adjoint
 
 
-def blank_local(cells: Cells, menu: Menu) -> Local:
+def blank_local(cells: Cells, space: PlanSpace) -> Local:
     scenarios, days = cells.engine.transmission.shape
     groups = len(cells.engine.deaths)
-    tracks = np.diff(menu.unit_start).max() * scenarios
+    tracks = np.diff(space.unit_start).max() * scenarios
     return Local(
         groups=Constant(1) if groups == 1 else groups,
         district=np.zeros(tracks, np.int64),
@@ -74,12 +74,13 @@ def blank_local(cells: Cells, menu: Menu) -> Local:
 
 
 @part
-def freeze(engine: Engine, menu: Menu, path: Path, adjoint: Adjoint, weights: Floats, local: Local, unit: int) -> int:
+def freeze(space: PlanSpace, path: Path, adjoint: Adjoint, weights: Floats, local: Local, unit: int) -> int:
     """Copy the unit's surroundings, and return its number of tracks."""
+    engine = space.engine
     scenarios, days = engine.transmission.shape
-    tracks = (menu.unit_start[unit + 1] - menu.unit_start[unit]) * scenarios
+    tracks = (space.unit_start[unit + 1] - space.unit_start[unit]) * scenarios
     for track in range(tracks):
-        i = menu.district[menu.unit_start[unit] + track // scenarios]
+        i = space.district[space.unit_start[unit] + track // scenarios]
         s = local.scenario[track]
         local.district[track] = i
         for a in range(local.groups):

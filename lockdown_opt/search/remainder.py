@@ -35,11 +35,11 @@ class Ledger(Bundle):
 
 def open_ledger(walker: Walker) -> Ledger:
     cells = walker.cells
-    menu = walker.menu
+    space = walker.space
     load = cells.instance.limit_rows.load.tocoo()
     compartment, group, district = np.unravel_index(load.col, cells.engine.start.shape[1:])
     unit = cells.instance.rule_book.unit_of[district].astype(np.int64)
-    member = np.argsort(menu.district)[district] - menu.unit_start[unit]
+    member = np.argsort(space.district)[district] - space.unit_start[unit]
     count = max(load.shape[0], 1)
     order = np.argsort(unit * count + load.row, kind="stable")
     links, term_start = np.unique((unit * count + load.row)[order], return_index=True)
@@ -118,6 +118,7 @@ def penalty_remainder(
             after = pull_at(rows, multipliers, row, ledger.estimate[row] + change)
             remainder += (after * after - before * before) / (2 * multipliers.stiffness[row])
             remainder -= multipliers.slope[row] * change
-    for place in range(listed if remainder <= allowance else 0):
-        ledger.estimate[ledger.changed[place]] += ledger.amount[place]
+    if remainder <= allowance:
+        for place in range(listed):
+            ledger.estimate[ledger.changed[place]] += ledger.amount[place]
     return remainder

@@ -8,6 +8,7 @@ from lockdown_opt.search.walker import Walker
 
 _STAGGER = 1.2  # the largest error with which a unit starts, for each unit of its variance and of its shortest run
 _HELD = 10.0  # outweighs any error, so that a run that must go on does
+_LEAST_WEIGHT = 1e-6  # of a measure's error, so that one without effect still follows its mix
 _PREFERENCE = 0.4  # of a change: what the mix's wish counts when runs are mended
 
 
@@ -22,7 +23,7 @@ def round_mix(walker: Walker, mix: Floats, rng: np.random.Generator) -> Ints:
     mixed = cells.levels.mixed
     wanted = (mix[:-1, :mixed] @ members[:mixed]).reshape(cells.periods, cells.units, -1)
     allowed = cells.allowed.reshape(cells.periods, cells.units, -1)
-    weight = cells.instance.rule_book.peak_effect + 1e-6
+    weight = cells.instance.rule_book.peak_effect + _LEAST_WEIGHT
     # A run that must last overshoots, so it starts only once half of that overshoot is owed.
     patience = (runs.shortest - 1) / 2
 

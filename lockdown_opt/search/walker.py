@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lockdown_opt.bound.cells import Cells
+from lockdown_opt.bound.cells import Calendar, Cells
 from lockdown_opt.bound.tail import Tail
 from lockdown_opt.constraints.penalty import Multipliers, PricedRows, blank_multipliers, measure_rows, penalise
-from lockdown_opt.constraints.runs import keeps_runs
+from lockdown_opt.constraints.runs import Runs, keeps_runs
 from lockdown_opt.epidemic.adjoint import copy
 from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel, part
@@ -14,20 +14,29 @@ from lockdown_opt.epidemic.step import Path, blank_path, forward
 from lockdown_opt.problem.arrays import Bools, Floats, Ints
 from lockdown_opt.problem.tracker import Tracker
 
-COST, MERIT, FEASIBLE, BEST_COST = range(4)  # Walk.numbers
+COST, MERIT, FEASIBLE, BEST_COST = range(4)
+_ALL_MEASURES = -1  # as a bit set
 _WORTH_TUNING = 1.01  # a plan within this factor of the best one may beat it with a better tail
-_FINEST_SHARE = 1e-7
+_WIDEST_STEP = 0.1  # in the tail's shares, when a plan is finished, as is the next
+_FINEST_STEP = 1e-7
+_REFINEMENT = 3  # of the step, where neither direction gains
+_ROUNDING = 1e-13  # of a cost: a plan that gains less is the same plan
 
 
-class Menu(Bundle):
+class PlanSpace(Bundle):
     """What a plan may choose, and what that costs."""
 
+    engine: Engine
+    calendar: Calendar
+    runs: Runs
     members: Floats  # (levels, measures)
+    codes: Ints  # (levels,): their members as bit sets
+    sorted_codes: Ints
+    level_of_code: Ints  # for each of `sorted_codes`
     allowed: Bools  # (cells without the tail, levels)
     stake: Floats  # (cells,)
     prices: Floats  # of the decisions
     cost_weights: Floats  # of the states
-    first_day: Ints  # (periods + 2,)
     unit_start: Ints  # (units + 1,): where each unit's districts begin in the next
     district: Ints
 
@@ -39,7 +48,8 @@ class Walk(Bundle):
     best_shares: Floats
     decisions: Floats  # (y, z)
     intensity: Floats  # (T2, measures, districts)
-    numbers: Floats
+    multipliers: Multipliers
+    numbers: Floats  # at COST, MERIT, FEASIBLE and BEST_COST
 
 
 class Walker:
@@ -47,50 +57,58 @@ class Walker:
         self.cells = cells
         self.tracker = tracker
         unit_of = cells.instance.rule_book.unit_of
-        self.menu = Menu(
+        self.space = PlanSpace(
+            engine=cells.engine,
+            calendar=cells.calendar,
+            runs=cells.runs,
             members=cells.levels.members,
+            codes=cells.levels.codes,
+            sorted_codes=np.sort(cells.levels.codes),
+            level_of_code=np.argsort(cells.levels.codes),
             allowed=cells.allowed,
             stake=cells.stake,
             prices=cells.prices,
             cost_weights=cells.cost_weights,
-            first_day=cells.calendar.first_day,
             unit_start=np.append(0, np.bincount(unit_of).cumsum()),
             district=np.argsort(unit_of, kind="stable"),
         )
-        self.level_of_code: Ints = np.argsort(cells.levels.codes)
-        self.sorted_codes: Ints = cells.levels.codes[self.level_of_code]
-        level = self.levels_of(cells.fallback)
-        shares = cells.tail.corners[0].copy()
-        numbers = np.array([np.inf, np.inf, 0.0, np.inf])
-        decisions = np.zeros(len(cells.prices))
-        self.walk = Walk(level, shares, level.copy(), shares.copy(), decisions, blank_intensity(cells.engine), numbers)
-        self.path = blank_path(cells.engine)
         # No move breaks a run rule, so those need no price.
         self.decision_rows = cells.decision_rows.without_run_rules()
         self.rows = cells.priced(self.decision_rows)
-        self.multipliers = blank_multipliers(self.rows, 1.0)
+        level = self.levels_of(cells.fallback)
+        self.walk = Walk(
+            level=level,
+            shares=cells.tail.corners[0].copy(),
+            best_level=level.copy(),
+            best_shares=cells.tail.corners[0].copy(),
+            decisions=np.zeros(len(cells.prices)),
+            intensity=blank_intensity(cells.engine),
+            multipliers=blank_multipliers(self.rows, 1.0),
+            numbers=np.array([np.inf, np.inf, False, np.inf]),
+        )
+        self.path = blank_path(cells.engine)
 
     def levels_of(self, schedule: Ints) -> Ints:
         """The levels with these bit sets. A set that is not listed becomes a neighbour in the list."""
-        place = np.searchsorted(self.sorted_codes, schedule)
-        return self.level_of_code[np.minimum(place, len(self.sorted_codes) - 1)]
+        place = np.searchsorted(self.space.sorted_codes, schedule)
+        return self.space.level_of_code[np.minimum(place, len(self.space.codes) - 1)]
 
     def go_to(self, level: Ints, shares: Floats) -> None:
         self.walk.level[:] = level
         self.walk.shares[:] = shares
-        renew(self.cells.engine, self.menu, self.rows, self.multipliers, self.walk, self.path, 0)
+        renew(self.space, self.rows, self.walk, self.path, 0)
 
     def publish(self) -> None:
         """Offer the best plan seen, if it beats the tracker's."""
         walk = self.walk
-        if walk.numbers[BEST_COST] < self.tracker.objective * (1 - 1e-13):
+        if walk.numbers[BEST_COST] < self.tracker.objective * (1 - _ROUNDING):
             self.tracker.offer(self.cells.plan(self.cells.levels.codes[walk.best_level], walk.best_shares))
         walk.numbers[BEST_COST] = self.tracker.objective
 
     def try_plan(self, level: Ints, tail: Tail, shares: Floats) -> None:
         """Offer these levels with the best shares in `tail`, if they keep the run rules."""
         schedule = self.cells.levels.codes[level]
-        if all(keeps_runs(self.cells.runs, unit, row, -1) for unit, row in enumerate(schedule)):
+        if all(keeps_runs(self.cells.runs, unit, row, _ALL_MEASURES) for unit, row in enumerate(schedule)):
             self.go_to(level, shares)
             if self.walk.numbers[COST] < _WORTH_TUNING * self.tracker.objective:
                 self.finish_tail(tail)
@@ -98,13 +116,14 @@ class Walker:
 
     def finish_tail(self, tail: Tail) -> None:
         """Find the cheapest shares that keep the rows."""
-        self.tune_tail(tail, 0.1, _FINEST_SHARE, strict=True)
+        self.tune_tail(tail, _WIDEST_STEP, _FINEST_STEP, strict=True)
 
     def tune_tail(self, tail: Tail, step: float, precision: float, strict: bool = False) -> None:
         """Improve the shares within `tail`: on the merit or, if `strict`, on the cost within the rows."""
         if len(tail.corners) > 1:
             for number in range(len(tail.lines(self.walk.shares))):
-                self._search_line(*tail.lines(self.walk.shares)[number], step, precision, strict)
+                line, place = tail.lines(self.walk.shares)[number]  # through where the last search ended
+                self._search_line(line, place, step, precision, strict)
 
     def _search_line(self, line: Floats, place: int, step: float, precision: float, strict: bool) -> None:
         """Pattern search along a polygonal line, from its point number `place`."""
@@ -120,48 +139,50 @@ class Walker:
                 if trial != at:
                     last = np.array([np.interp(trial, position, column) for column in line.T])
                     if (rank := self._try_shares(last, strict)) < lowest:
-                        lowest, at, best = rank, trial, last
+                        lowest = rank
+                        at = trial
+                        best = last
                         break
             else:
-                step /= 3
+                step /= _REFINEMENT
         if last is not best:
             self._try_shares(best, strict)
 
     def _try_shares(self, shares: Floats, strict: bool) -> tuple[bool, float]:
         """Lower is better. If `strict`, plans within the rows come first, and the others by their penalty."""
         self.walk.shares[:] = shares
-        first = int(self.menu.first_day[-2])
-        renew(self.cells.engine, self.menu, self.rows, self.multipliers, self.walk, self.path, first)
+        first = int(self.space.calendar.first_day[-2])
+        renew(self.space, self.rows, self.walk, self.path, first)
         cost, merit, feasible = self.walk.numbers[:BEST_COST]
-        return (not feasible, cost if feasible else merit - cost) if strict else (False, merit)
+        if not strict:
+            return False, merit
+        return (False, cost) if feasible else (True, merit - cost)
 
 
 @part
-def apply_levels(menu: Menu, walk: Walk, unit: int) -> None:
+def apply_levels(space: PlanSpace, walk: Walk, unit: int) -> None:
     """Bring the decisions and the intensity in line with the unit's levels."""
     periods = walk.level.shape[1]
     measures = len(walk.shares)
     for period in range(periods):
         for measure in range(measures):
             column = (unit * periods + period) * measures + measure
-            active = menu.members[walk.level[unit, period], measure]
+            active = space.members[walk.level[unit, period], measure]
             if walk.decisions[column] != active:
                 walk.decisions[column] = active
-                for place in range(menu.unit_start[unit], menu.unit_start[unit + 1]):
-                    for t in range(menu.first_day[period], menu.first_day[period + 1]):
-                        walk.intensity[t, measure, menu.district[place]] = active
+                for place in range(space.unit_start[unit], space.unit_start[unit + 1]):
+                    for t in range(space.calendar.first_day[period], space.calendar.first_day[period + 1]):
+                        walk.intensity[t, measure, space.district[place]] = active
 
 
 @part
-def assess(
-    engine: Engine, menu: Menu, rows: PricedRows, multipliers: Multipliers, walk: Walk, path: Path, first: int
-) -> None:
+def assess(space: PlanSpace, rows: PricedRows, walk: Walk, path: Path, first: int) -> None:
     """Simulate from day `first`, store the cost and the merit, and keep the plan if it is the best."""
-    forward(engine, walk.intensity, path, first, len(walk.intensity))
-    cost = _dot(menu.prices, walk.decisions) + _dot(menu.cost_weights.reshape(-1), path.states.reshape(-1))
-    feasible = measure_rows(rows, path.states, walk.decisions, multipliers.value)
+    forward(space.engine, walk.intensity, path, first, len(walk.intensity))
+    cost = _dot(space.prices, walk.decisions) + _dot(space.cost_weights.reshape(-1), path.states.reshape(-1))
+    feasible = measure_rows(rows, path.states, walk.decisions, walk.multipliers.value)
     walk.numbers[COST] = cost
-    walk.numbers[MERIT] = cost + penalise(rows, multipliers)
+    walk.numbers[MERIT] = cost + penalise(rows, walk.multipliers)
     walk.numbers[FEASIBLE] = feasible
     if feasible and cost < walk.numbers[BEST_COST] and _stays_positive(path.states):
         walk.numbers[BEST_COST] = cost
@@ -191,16 +212,15 @@ def _stays_positive(states: Floats) -> bool:
 
 
 @kernel
-def renew(
-    engine: Engine, menu: Menu, rows: PricedRows, multipliers: Multipliers, walk: Walk, path: Path, first: int
-) -> None:
+def renew(space: PlanSpace, rows: PricedRows, walk: Walk, path: Path, first: int) -> None:
     """Assess the walk's plan, which has changed from day `first` on: day 0, or the start of the tail."""
     measures = len(walk.shares)
-    for unit in range(len(walk.level) if first == 0 else 0):
-        apply_levels(menu, walk, unit)
+    if first == 0:
+        for unit in range(len(walk.level)):
+            apply_levels(space, walk, unit)
     for measure in range(measures):
         walk.decisions[len(walk.decisions) - measures + measure] = walk.shares[measure]
-        for t in range(menu.first_day[-2], menu.first_day[-1]):
-            for i in range(len(menu.district)):
+        for t in range(space.calendar.first_day[-2], space.calendar.first_day[-1]):
+            for i in range(len(space.district)):
                 walk.intensity[t, measure, i] = walk.shares[measure]
-    assess(engine, menu, rows, multipliers, walk, path, first)
+    assess(space, rows, walk, path, first)

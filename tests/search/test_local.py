@@ -14,9 +14,9 @@ from tests.small import random_instance
 
 
 @kernel
-def model_unit(engine, calendar, menu, walk, path, batch, local, unit):
+def model_unit(engine, calendar, space, walk, path, batch, local, unit):
     days = len(calendar.span_of)
-    tracks = freeze(engine, menu, path, batch.adjoint, batch.weights, local, unit)
+    tracks = freeze(space, path, batch.adjoint, batch.weights, local, unit)
     for span in range(len(calendar.period_of)):
         set_blocks(
             engine, calendar, local, tracks, span, walk.intensity[calendar.span_start[span], :, local.district[0]]
@@ -45,7 +45,7 @@ def test_an_unchanged_unit_has_the_states_and_the_adjoint_of_the_whole_network(f
     batch.weights[:, 1:, NEW] = cells.cost_weights.max()
     backward(cells.engine, walk.intensity, path, batch.weights, batch.adjoint)
     for unit in range(cells.units):
-        for track in range(model_unit(cells.engine, cells.calendar, annealer.menu, walk, path, batch, local, unit)):
+        for track in range(model_unit(cells.engine, cells.calendar, annealer.space, walk, path, batch, local, unit)):
             place = (local.scenario[track], ..., local.district[track])
             assert local.states[NOW, track] == pytest.approx(path.states[place], rel=1e-11, abs=1e-18)
             assert local.worth[track, :, :NEW] == pytest.approx(batch.adjoint.worth[place][:, :NEW], rel=1e-9)
