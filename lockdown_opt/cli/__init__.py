@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -69,7 +70,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(200_000, 20, 20)
     code = _run(sys.argv[1:])
     gc.freeze()
+    _leave_solver_behind(code)
     return code
+
+
+def _leave_solver_behind(code: int) -> None:
+    """End the process now if a solver has overrun. Waiting for it would break the time limit, and all is written."""
+    watch = sys.modules.get("lockdown_opt.solvers.adapters.watch")
+    if watch and watch.solver_is_running():
+        try:
+            sys.stdout.flush()
+            sys.stderr.flush()
+        finally:
+            os._exit(code)
 
 
 def _run(arguments: list[str]) -> int:

@@ -1,8 +1,8 @@
 """Running a solver so that the time limit and Ctrl-C hold, even while it does not look up from its work."""
 
+import threading
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
-from threading import Thread
 from typing import Any, NamedTuple
 
 from lockdown_opt.problem.arrays import Floats
@@ -10,6 +10,7 @@ from lockdown_opt.problem.tracker import Tracker
 
 GRACE_SECONDS = 0.7  # for a solver to stop when asked. After that it is left to end on its own.
 BOUND_MARGIN = 1e-6  # relative: a branch and bound in floating point is right only to its tolerances
+_THREAD = "lockdown_opt solver"
 
 
 class OutOfTime(Exception):
@@ -43,6 +44,10 @@ def pacer(tracker: Tracker, share: float) -> Callable[[], bool]:
     return lambda: tracker.seconds < deadline
 
 
+def solver_is_running() -> bool:
+    return any(thread.name == _THREAD for thread in threading.enumerate())
+
+
 class Watch:
     """Runs a solver in a thread of its own, and relays what it posts."""
 
@@ -56,8 +61,10 @@ class Watch:
 
     def run(self, solve: Callable[[], object], interrupt: Callable[[], object] = lambda: None) -> None:
         """Returns when `solve` has. Raises `OutOfTime` if it overruns, after which the solver must not be used."""
-        tracker, self.stopping = self._tracker, False
-        thread = Thread(target=self._work, args=(solve,), daemon=True)
+        tracker = self._tracker
+        self.stopping = False
+        # Python must wait for it at exit: it would end a daemon by unwinding its C++ frames, which aborts the process.
+        thread = threading.Thread(target=self._work, args=(solve,), name=_THREAD, daemon=False)
         try:
             thread.start()
             while tracker.seconds < tracker.options.time_limit + GRACE_SECONDS:
