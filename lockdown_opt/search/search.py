@@ -1,7 +1,7 @@
 """The search for plans: relax, round, anneal, and start again from other places."""
 
 from collections.abc import Generator, Iterable, Iterator
-from itertools import count
+from itertools import count, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,9 @@ _ROUGHLY = 1e-3  # of a relaxation's value: it is ready to round once it moves l
 _FINELY = 1e-4  # likewise, for the lowest one to be left alone
 _NEARLY_KEPT = 0.01  # the excess of a row that annealing can mend
 _WORTH_ROUNDING = 1.003  # times the best plan's cost: a dearer relaxation is dropped
-_FRUGAL = 20.0  # the price of the rows that block a first plan, in units of all the money at stake
+# The prices of the rows that block a first plan, in units of all the money at stake, for one failed start after
+# another. A high one finds a plan more surely, and a low one finds a cheaper plan.
+_FRUGAL = (20.0, 200.0)
 
 # Cooling
 _TEMPERATURE = 0.003  # of the money at stake in a cell: where the first cooling starts
@@ -81,6 +83,7 @@ class Search:
         self._lowest_value = np.inf  # of all relaxations
         self._unfinished: Relaxed | None = None  # the lowest, while it still moves
         self._frugal = WarmStart()
+        self._frugal_prices = cycle(_FRUGAL)
         self._temperature = _TEMPERATURE
         self._centre = np.zeros(len(self.annealer.rows.limit))  # the best plan's prices of the rows
         limits = np.ones(self.annealer.rows.filters.offset.size, bool)
@@ -157,7 +160,8 @@ class Search:
         """Prices for the next start, at which the rows over decisions that blocked this one come before all costs."""
         pull = np.array(relaxed.warm.centre)
         pull[: self.relaxation.rows.filters.offset.size] = 0.0
-        pull *= _FRUGAL * self.cells.money / max(pull.sum(), TINY)
+        pull /= max(pull.sum(), TINY)
+        pull *= next(self._frugal_prices) * self.cells.money
         return WarmStart(pull, FIRMNESS * (1 + pull.sum() / self.cells.money))
 
     def _resume(self, start: Relaxed, effort: float) -> Iterator[float]:
@@ -203,6 +207,7 @@ class Search:
         walk = annealer.walk
         before = tracker.objective
         walk.multipliers.centre[:] = centre
+        annealer.visitor.caution[:] = 0.0  # it was learnt at the last cooling's walls
         annealer.go_to(level, shares)
         annealer.publish()
         # Dear rows raise what is at stake in every decision.
