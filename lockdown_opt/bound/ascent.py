@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ _SHORTER_TAIL = 0.7
 _SETTLED = 0.03  # of what the bound lacks: by how much the multipliers may still be off
 _BROKEN = 1e-6  # the excess of a row that is more than rounding
 _LOOSE = 0.002  # of the reference's cost: a cut that lies further below it is worth the time of a surplus
+_BEYOND_CEILING = 1.001  # a bound this far above the dearest conceivable plan is not there by rounding
 _MOST_PROPAGATED = 500  # cells, beyond which the run rules take longer to propagate than they save
 
 
@@ -70,17 +71,24 @@ class Part:
 
 
 class Ascent:
-    """`cutoff` tells the cost from which plans are of no interest, and `has_plan` whether any is known."""
+    """Climbs one part at a time. `wanted` tells the cost from which plans are of no interest, or infinity."""
 
-    def __init__(self, cells: Cells, cutoff: Callable[[], float], has_plan: Callable[[], bool]) -> None:
+    def __init__(self, cells: Cells, wanted: Callable[[], float] = lambda: np.inf) -> None:
         self.cells = cells
         self.prover = Prover(cells)
         self.floor = np.inf  # the lowest bound of anything that was set aside
-        self.cutoff = cutoff
-        self._has_plan = has_plan
+        self.part = Part.whole(cells)  # that the last climb began on, and changes in place
+        self.descent: Descent[LogConvex] | None = None  # with which that climb ended; None if it settled the part
+        self._wanted = wanted
 
-    def climb(self, part: Part, patience: Patience) -> Generator[float, None, Descent[LogConvex] | None]:
-        """Yields the effort spent. Returns the last descent, or None if the part is settled."""
+    def cutoff(self) -> float:
+        """Until a plan is known, a cost that none can have."""
+        return min(self._wanted(), _BEYOND_CEILING * self.cells.ceiling + 1)
+
+    def climb(self, part: Part, patience: Patience) -> Iterator[float]:
+        """Raise the bound of `part`, and yield the effort spent now and then."""
+        self.part = part
+        self.descent = None
         part.states = part.states.copy()
         relaxation: LogConvex | None = None
         narrowed = True
@@ -88,12 +96,12 @@ class Ascent:
         idle = 0
         for steps in patience.stages:
             if part.bound >= self.cutoff():
-                return None
+                return
             if narrowed:
                 relaxation = self._relax(part)
             if relaxation is None:
                 part.bound = np.inf
-                return None
+                return
             descent = _begin(part, relaxation)
             yield _STAGE_OVERHEAD
             for effort in descent.run(steps, self.cutoff()):
@@ -103,7 +111,7 @@ class Ascent:
             part.corners = descent.mix[-1, : len(part.corners)]
             cutoff = self.cutoff()
             if part.bound >= cutoff:
-                return None
+                return
             if not np.isfinite(descent.bound):
                 break
 
@@ -111,18 +119,22 @@ class Ascent:
             narrowed = self._fix(part, descent, cutoff)
             shrunk = part.size[0] < _FEWER_CHOICES * choices or part.size[1] < _SHORTER_TAIL * extent
             missing = min(cutoff, 2 * part.bound + self.cells.money) - part.bound
-            unsettled = descent.climbing or descent.residual > _SETTLED * missing
-            # Only multipliers that grow without end prove that a limit is just out of reach.
-            refuting = not self._has_plan() and not part.buys_surplus and descent.excess > _BROKEN
-            unsettled |= refuting
             gained = descent.bound - highest
             highest = max(highest, descent.bound)
-            overshot = unsettled and gained < 0 and not refuting
-            part.warm = descent.retreat() if overshot else descent.warm_start(stiffen=unsettled)
+            unsettled = self._move_multipliers(part, descent, missing, gained)
             idle = 0 if shrunk or unsettled or gained > patience.least_gain * missing else idle + 1
             if idle == patience.idle or (patience.until_loose and not shrunk and is_loose(descent)):
                 break
-        return descent
+        self.descent = descent
+
+    def _move_multipliers(self, part: Part, descent: Descent[LogConvex], missing: float, gained: float) -> bool:
+        """Set the part's next start. True if the multipliers have not settled."""
+        unsettled = descent.climbing or descent.residual > _SETTLED * missing
+        # Only multipliers that grow without end prove that a limit is just out of reach.
+        refuting = self._wanted() == np.inf and not part.buys_surplus and descent.excess > _BROKEN
+        overshot = unsettled and gained < 0 and not refuting
+        part.warm = descent.retreat() if overshot else descent.warm_start(stiffen=unsettled or refuting)
+        return unsettled or refuting
 
     def _relax(self, part: Part) -> LogConvex | None:
         if not len(part.tail.corners):

@@ -53,8 +53,7 @@ class Cuts:
         self, instance: Instance, rows: DecisionRows | None = None, cutoff: Callable[[], float] = lambda: inf
     ) -> None:
         self._cells = cells = Cells(instance, rows)
-        self._ascent = Ascent(cells, lambda: min(cutoff(), 2 * cells.ceiling + 1), lambda: cutoff() < inf)
-        self._part = Part.whole(cells)
+        self._ascent = Ascent(cells, cutoff)
         self._descent: Descent | None = None
         self.can_bound = cells.levels.covers and cells.tail.covers
         self.layout: Layout | None = None  # stays None if there is no plan or no bound
@@ -78,17 +77,16 @@ class Cuts:
         """Look for the cut with the highest bound, and yield that bound as it rises: infinity if there is no plan."""
         if not self.can_bound:
             return
-        part = self._part
-        climbing = self._ascent.climb(part, _AGAIN) if self._descent else climb_root(self._ascent, part)
-        while True:
-            try:
-                next(climbing)
-            except StopIteration as finished:
-                self._descent = finished.value
-                break
+        ascent = self._ascent
+        for _ in ascent.climb(ascent.part, _AGAIN) if self._descent else climb_root(ascent):
             yield self._bound
+        self._descent = ascent.descent
         self.layout = self._layout(self._descent) if self._descent and np.isfinite(self._descent.bound) else None
         yield self._bound
+
+    @property
+    def _part(self) -> Part:
+        return self._ascent.part
 
     @property
     def _bound(self) -> float:

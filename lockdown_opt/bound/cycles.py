@@ -23,7 +23,7 @@ from lockdown_opt.problem.arrays import Floats, Ints
 _FULLEST = 0.9  # the share of a return path's flow that cycles may take
 _WEAKEST_PAIR = 3e-3  # pairs of districts with less than this share of either's contacts are not worth a pass
 # Rows of Cycles.work
-_HARM, _SHARE, _RESISTANCE, _TOTAL, _RESISTED = range(5)
+_HARM, _SHARE, _RESISTANCE, _TOTAL, _RESISTED, _DRIFTED = range(6)
 
 
 class Pairs(Bundle):
@@ -39,9 +39,11 @@ class Pairs(Bundle):
 class Cycles(Bundle):
     flow: Floats  # (scenarios, spans, pairs, districts): M, summed over the span
     resistance: Floats  # the same shape: Σ M c, so that ε costs ε² / 2 times this
+    drift: Floats  # the same shape: log(anchor / Ŝ) of both groups together, as a mean by M
     through: Floats  # steps: K, no less than the flow of all cycles through a group
+    gained: Floats  # work space: (pairs, districts)
     between: Floats  # work space: (groups, pairs of districts)
-    work: Floats  # (5, groups, districts)
+    work: Floats  # (6, groups, districts)
 
 
 def list_pairs(cells: Cells) -> Pairs:
@@ -62,9 +64,10 @@ def list_pairs(cells: Cells) -> Pairs:
 
 def blank_cycles(cells: Cells, pairs: Pairs) -> Cycles:
     groups, districts = cells.engine.deaths.shape
-    flow, resistance = np.zeros((2, *cells.calendar.regime.shape, len(pairs.factors), districts))
+    flow, resistance, drift = np.zeros((3, *cells.calendar.regime.shape, len(pairs.factors), districts))
     through = np.zeros((*cells.engine.transmission.shape, groups, districts))
-    return Cycles(flow, resistance, through, np.zeros((groups, len(pairs.partner))), np.zeros((5, groups, districts)))
+    between = np.zeros((groups, len(pairs.partner)))
+    return Cycles(flow, resistance, drift, through, np.zeros(flow.shape[2:]), between, np.zeros((6, groups, districts)))
 
 
 @kernel
@@ -85,12 +88,14 @@ def find_cycles(
     within = len(pairs.factors) - groups
     clear(cycles.flow.reshape(-1))
     clear(cycles.resistance.reshape(-1))
+    clear(cycles.drift.reshape(-1))
     for s in range(scenarios):
         for t in range(days):
             span = calendar.span_of[t]
             blocks = reference.blocks[s, span]
             infected = reference.path.states[s, t, INFECTED]
             through = cycles.through[s, t]
+            sag = reference.sag[0, s, t]
             for a in range(groups):
                 for i in range(districts):
                     of_case = worth_of_case(engine, worth[s, t + 1, EXPOSED, a, i], worth[s, t + 1, INFECTED, a, i])
@@ -114,12 +119,18 @@ def find_cycles(
                     flow = _two_way(blocks, harm, infected, a, b, i) * min(share[a, i], share[b, i])
                     cycles.flow[s, span, pair, i] += flow
                     cycles.resistance[s, span, pair, i] += flow * (resistance[a, i] + resistance[b, i])
+                    cycles.drift[s, span, pair, i] += flow * (sag[a, i] + sag[b, i])
             for a in range(groups):
-                _sum_by_district(pairs, cycles.between[a], cycles.work[:, a])
+                _sum_by_district(pairs, cycles.between[a], sag[a], cycles.work[:, a])
                 for i in range(districts):
                     factor = min(blocks[INCOMING, a, a, i], blocks[OUTGOING, a, a, i])
                     cycles.flow[s, span, within + a, i] += factor * cycles.work[_TOTAL, a, i]
                     cycles.resistance[s, span, within + a, i] += factor * cycles.work[_RESISTED, a, i]
+                    cycles.drift[s, span, within + a, i] += factor * cycles.work[_DRIFTED, a, i]
+    drift = cycles.drift.reshape(-1)
+    total = cycles.flow.reshape(-1)
+    for place in range(len(drift)):
+        drift[place] /= max(total[place], TINY)
 
 
 @formula
@@ -149,25 +160,31 @@ def _pair_districts(
 
 
 @part
-def _sum_by_district(pairs: Pairs, between: Floats, work: Floats) -> None:
-    """Σ M and Σ M c over each district's partners, for each unit of its factor."""
+def _sum_by_district(pairs: Pairs, between: Floats, sag: Floats, work: Floats) -> None:
+    """Σ M, Σ M c and the drift over each district's partners, for each unit of its factor."""
     districts = work.shape[1]
     for i in range(districts):
         work[_TOTAL, i] = 0.0
         work[_RESISTED, i] = 0.0
+        work[_DRIFTED, i] = 0.0
     for i in range(districts):
         total = 0.0
         resisted = 0.0
+        drifted = 0.0
         for entry in range(pairs.start[i], pairs.start[i + 1]):
             j = pairs.partner[entry]
             flow = between[entry] * min(work[_SHARE, i], work[_SHARE, j])
             resistance = flow * (work[_RESISTANCE, i] + work[_RESISTANCE, j])
+            drift = flow * (sag[i] + sag[j])
             total += flow
             resisted += resistance
+            drifted += drift
             work[_TOTAL, j] += flow
             work[_RESISTED, j] += resistance
+            work[_DRIFTED, j] += drift
         work[_TOTAL, i] += total
         work[_RESISTED, i] += resisted
+        work[_DRIFTED, i] += drifted
 
 
 @part
@@ -211,6 +228,7 @@ def price_blocks(
     flows: Flows,
     pairs: Pairs,
     cycles: Cycles,
+    mix: Floats,
     price: Floats,
 ) -> None:
     """Add Σ F log(block / reference) and the cycles' gains to `price`, which is (periods + 1, choices, districts)."""
@@ -220,27 +238,36 @@ def price_blocks(
             mean = reference.log_blocks[s, span]
             flow = flows.blocks[s, span].reshape(-1, districts)
             factor = reference.blocks[s, span].reshape(-1, districts)
+            floors = envelope.log_floors[s, span]
             mean_by_entry = mean.reshape(-1, districts)
+            floor_by_entry = floors.reshape(-1, districts)
             for entry in range(len(flow)):
                 for i in range(districts):
                     flow[entry, i] = max(0.0, flow[entry, i] * factor[entry, i])
+            clear(cycles.gained.reshape(-1))
             for k in range(price.shape[1]):
+                weight = mix[calendar.period_of[span], k]
                 total = price[calendar.period_of[span], k]
                 logs = envelope.log_blocks[calendar.regime[s, span], k]
                 by_entry = logs.reshape(-1, districts)
                 for entry in range(len(flow)):
                     for i in range(districts):
-                        total[i] += flow[entry, i] * (by_entry[entry, i] - mean_by_entry[entry, i])
+                        floored = max(by_entry[entry, i], floor_by_entry[entry, i])
+                        total[i] += flow[entry, i] * (floored - mean_by_entry[entry, i])
                 for pair in range(len(pairs.factors)):
                     block, a, b = pairs.factors[pair, 0, 0], pairs.factors[pair, 0, 1], pairs.factors[pair, 0, 2]
                     other = pairs.factors[pair, 1, 0]
                     cycled = cycles.flow[s, span, pair]
+                    drift = cycles.drift[s, span, pair]
+                    gained = cycles.gained[pair]
                     resisted = cycles.resistance[s, span, pair]
                     for i in range(districts):
-                        there = logs[block, a, b, i] - mean[block, a, b, i]
-                        back = logs[other, b, a, i] - mean[other, b, a, i]
-                        total[i] += _cycle_gain(envelope, cycled[i], resisted[i], (there + back) / 2)
-            _note_convexity(reference.convexity[s, span], flows.blocks[s, span], pairs, cycles, s, span)
+                        there = max(logs[block, a, b, i], floors[block, a, b, i]) - mean[block, a, b, i]
+                        back = max(logs[other, b, a, i], floors[other, b, a, i]) - mean[other, b, a, i]
+                        gain = _cycle_gain(envelope, cycled[i], resisted[i], (there + back + drift[i]) / 2)
+                        total[i] += gain
+                        gained[i] += weight[i] * gain
+            _note_lift(pairs, cycles.gained, flows.blocks[s, span], reference.lift[s, span])
 
 
 @formula
@@ -259,13 +286,12 @@ def _cycle_gain(envelope: Envelope, flow: float, resistance: float, excess: floa
 
 
 @part
-def _note_convexity(convexity: Floats, flows: Floats, pairs: Pairs, cycles: Cycles, s: int, span: int) -> None:
+def _note_lift(pairs: Pairs, gained: Floats, flows: Floats, lift: Floats) -> None:
+    """Share the mix's mean gain on each cycle between its two factors, for each unit of their flows."""
     for pair in range(len(pairs.factors)):
         block, a, b = pairs.factors[pair, 0, 0], pairs.factors[pair, 0, 1], pairs.factors[pair, 0, 2]
         other = pairs.factors[pair, 1, 0]
-        ways = 2 if block == other and a == b else 1
-        for i in range(convexity.shape[3]):
-            flow = cycles.flow[s, span, pair, i]
-            curved = ways * flow * _exponent(flow, cycles.resistance[s, span, pair, i])
-            convexity[block, a, b, i] = min(1.0, curved / max(flows[block, a, b, i], TINY))
-            convexity[other, b, a, i] = min(1.0, curved / max(flows[other, b, a, i], TINY))
+        share = 1.0 if block == other and a == b else 0.5
+        for i in range(lift.shape[3]):
+            lift[block, a, b, i] = share * gained[pair, i] / max(flows[block, a, b, i], TINY)
+            lift[other, b, a, i] = share * gained[pair, i] / max(flows[other, b, a, i], TINY)

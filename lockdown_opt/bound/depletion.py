@@ -24,14 +24,14 @@ _LEAST_DEPLETED = 1e-15
 _ROUNDING = 1e-13
 # Rows of a survey, each over the districts. Distances are from the anchor, and falls are those of the
 # part of the cost that does not depend on the choice.
-ANCHOR, DEPLETED, ABOVE, TO_KNEE, BELOW, AT_ANCHOR, RISE, FALL_TO_KNEE, FALL = range(9)
-_STRAYING, _BASE = 9, 10
-SURVEY_ROWS = 11
+ANCHOR, DEPLETED, ABOVE, TO_KNEE, BELOW, RISE, FALL_TO_KNEE, FALL = range(8)
+_STRAYING, _BASE = 8, 9
+SURVEY_ROWS = 10
 
 
 @formula
 def _through_susceptible(envelope: Envelope, flow: float, cycled: float, excess: float) -> float:
-    """G y, less the most that the cycles can lose against y = log(S / Ŝ) by Young's inequality."""
+    """G y, less the most that the cycles can lose against y = log(S / anchor) by Young's inequality."""
     turn = clip(-excess / envelope.young, envelope.least_turn, envelope.most_turn)
     return flow * excess + cycled * turn * (excess + envelope.young * turn / 2)
 
@@ -54,16 +54,11 @@ def survey(
     for i in range(len(flow)):
         out[ABOVE, i] = high[i] - out[ANCHOR, i]
         out[BELOW, i] = out[ANCHOR, i] - low[i]
-    for row in (AT_ANCHOR, RISE, FALL_TO_KNEE, FALL):
+    for row in (RISE, FALL_TO_KNEE, FALL):
         for i in range(len(flow)):
-            point = high[i] if row == RISE else low[i] if row == FALL else out[ANCHOR, i]
-            point -= out[TO_KNEE, i] if row == FALL_TO_KNEE else 0.0
-            excess = log(point) - (log(out[ANCHOR, i]) - reference.sag[0, s, t, a, i])
-            out[row, i] = _through_susceptible(envelope, flow[i], cycled[i], excess)
-    for i in range(len(flow)):
-        out[RISE, i] -= out[AT_ANCHOR, i]
-        out[FALL_TO_KNEE, i] = out[AT_ANCHOR, i] - out[FALL_TO_KNEE, i]
-        out[FALL, i] = out[AT_ANCHOR, i] - out[FALL, i]
+            point = high[i] if row == RISE else low[i] if row == FALL else out[ANCHOR, i] - out[TO_KNEE, i]
+            change = _through_susceptible(envelope, flow[i], cycled[i], log(point) - log(out[ANCHOR, i]))
+            out[row, i] = change if row == RISE else -change
 
 
 @formula
@@ -117,14 +112,15 @@ def price_depletion(
                 fit[i] = 1e100
             for t in range(days):
                 survey(envelope, reference, (s, t, a), flows.susceptible[s, t, a], cycled[s, t, a], work)
-                _fit_straying(engine, flows, (s, t, a), fit, work[_STRAYING])
+                _fit_straying(flows, (s, t, a), fit, work[_STRAYING])
                 balance = flows.balance[s, t, a]
                 flow = flows.diagonal[s, t, a]
                 for i in range(districts):
                     off_balance = reference.path.states[s, t, SUSCEPTIBLE, a, i] - work[ANCHOR, i]
                     rounding = _ROUNDING * (work[_STRAYING, i] + abs(balance[i]))
                     at_reference = flow[i] * reference.log_diagonal[s, t, a, i]
-                    work[_BASE, i] = work[AT_ANCHOR, i] + balance[i] * off_balance - at_reference - rounding
+                    at_anchor = flows.susceptible[s, t, a, i] * reference.sag[0, s, t, a, i]
+                    work[_BASE, i] = at_anchor + balance[i] * off_balance - at_reference - rounding
                 span = calendar.span_of[t]
                 for k in range(price.shape[1] if engine.immediate else 1):
                     if engine.immediate and not offered[calendar.period_of[span], k]:
@@ -139,16 +135,14 @@ def price_depletion(
 
 
 @part
-def _fit_straying(engine: Engine, flows: Flows, step: tuple[int, int, int], fit: Floats, straying: Floats) -> None:
+def _fit_straying(flows: Flows, step: tuple[int, int, int], fit: Floats, straying: Floats) -> None:
     """Scale κ to use the weights W in full. A day's κ draws on all earlier days, so its scale never rises."""
     s, t, a = step
     for i in range(len(fit)):
         if t > 0 and flows.drawn[s, t, a, i] > 0:
-            weight = max(0.0, flows.slack[s, t, a, i] + flows.shortfall[s, t, a, i])
+            weight = max(0.0, flows.weight[s, t, a, i])
             fit[i] = min(fit[i], weight / flows.drawn[s, t, a, i])
         straying[i] = fit[i] * flows.straying[s, t, a, i]
-        if not engine.immediate:
-            straying[i] = min(straying[i], flows.on_exposed[s, t, a, i])
 
 
 @part

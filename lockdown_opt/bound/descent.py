@@ -5,7 +5,7 @@ bound, and so does the weighted mean of all steps, which converges as 1 / steps�
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from math import exp, isfinite, sqrt
 from typing import Generic, TypeVar
 
@@ -27,6 +27,9 @@ FIRMNESS = 0.1  # the first stiffness of a row, as a share of the money at stake
 _STIFFENING = 3  # for the next run, when the multipliers lag behind
 _SOFTENING = 6  # when they have overshot
 _MOST_FIRMNESS = 1e11
+# A soft row is as stiff as this share of its stake, plus this multiple of its multiplier.
+_SOFT_FIRMNESS = 0.007
+_SOFT_GROWTH = 3
 _CLIMBING = 1.2  # multipliers that rise by this factor in a run would gain from a stiffer penalty
 _STEP_OVERHEAD = 2e5  # the effort of calling a step's kernels
 
@@ -63,11 +66,16 @@ class Descent(Generic[Relaxed]):
         self.choices = relaxation.choices
         self.multipliers = blank_multipliers(relaxation.rows, warm.firmness)
         self.multipliers.centre[:] = warm.centre
+        # The rows whose stiffness follows `warm.firmness`, as `climbing` and `residual` advise
+        self._firm = slice(relaxation.soft_rows, None)
+        soft = slice(relaxation.soft_rows)
+        stake = relaxation.rows.stake[soft]
+        self.multipliers.stiffness[soft] = _SOFT_FIRMNESS * stake + _SOFT_GROWTH * self.multipliers.centre[soft]
         self.mean_pull = np.zeros_like(self.multipliers.centre)
         self.bound = -np.inf
         self.best_constant = -np.inf  # of the cut with the highest bound, as is the next
         self.best_price = np.zeros(start.shape)
-        self._firmness = warm.firmness
+        self._warm = warm
         self._curvature = warm.curvature
         self._total_weight = 0.0
         self._constant = 0.0  # of the last cut
@@ -138,7 +146,7 @@ class Descent(Generic[Relaxed]):
     @property
     def residual(self) -> float:
         """Σ multiplier × |excess| at the last probe: the money by which the multipliers are still off."""
-        priced = np.flatnonzero(self.multipliers.slope)
+        priced = self._firm.start + np.flatnonzero(self.multipliers.slope[self._firm])
         off = self.multipliers.value[priced] - self.relaxation.rows.limit[priced]
         return float(self.multipliers.slope[priced] @ np.abs(off))
 
@@ -149,15 +157,15 @@ class Descent(Generic[Relaxed]):
 
     @property
     def climbing(self) -> bool:
-        return bool(self.mean_pull.sum() > _CLIMBING * self.multipliers.centre.sum())
+        return bool(self.mean_pull[self._firm].sum() > _CLIMBING * self.multipliers.centre[self._firm].sum())
 
     def warm_start(self, stiffen: bool) -> WarmStart:
-        firmness = min(self._firmness * (_STIFFENING if stiffen else 1), _MOST_FIRMNESS)
+        firmness = min(self._warm.firmness * (_STIFFENING if stiffen else 1), _MOST_FIRMNESS)
         return WarmStart(self.mean_pull, firmness, self._curvature)
 
     def retreat(self) -> WarmStart:
         """For multipliers that have overshot: back to where this run began, on a shorter lead."""
-        return WarmStart(self.multipliers.centre, self._firmness / _SOFTENING, self._curvature)
+        return replace(self._warm, firmness=self._warm.firmness / _SOFTENING, curvature=self._curvature)
 
 
 @kernel

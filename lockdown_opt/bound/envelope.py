@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lockdown_opt.bound.cells import Calendar, Cells, Choices
+from lockdown_opt.bound.floors import Trickle, lay_floors
 from lockdown_opt.bound.logarithm import TINY
 from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel
-from lockdown_opt.epidemic.engine import EXPOSED, INFECTED, OWN, SUSCEPTIBLE, Engine
+from lockdown_opt.epidemic.engine import OWN, SUSCEPTIBLE, Engine, entered_compartment
 from lockdown_opt.epidemic.intervals import HIGH, LOW
 from lockdown_opt.epidemic.step import fill_blocks
 from lockdown_opt.problem.arrays import Bools, Floats
@@ -43,13 +44,16 @@ class Envelope(Bundle):
 
     log_blocks: Floats  # (regimes, choices, blocks, groups, groups, districts)
     kept_blocks: Floats  # (scenarios, spans, blocks, groups, groups, districts): 1, or 0 if left out
+    log_floors: Floats  # the same shape: no choice's block counts for less
     within: Floats  # (regimes, choices, groups, districts): OWN_aa where it is part of the diagonal, else 0
     stay: Floats  # (groups, districts): the part of 1 − γ in the diagonal. The rest is the cycles' return path.
     kept_diagonal: Floats  # steps
     kept_susceptible: Floats  # steps
     ends: Floats  # (LOW or HIGH, steps): of S
-    top: Floats  # steps: S + Z, where Z is a weighted sum of E and I on the days so far
+    top: Floats  # steps: S + Z, where Z is a weighted sum of Y on the days so far
     positive: Bools  # (T2, groups, districts): whether that sum has no negative coefficient
+    entered: int  # Y: the compartment that new infections go to
+    staying: float  # the share of Y that is still there a day later
     least_turn: float  # the range of ε, by which a cycle's flow may differ from the reference's
     most_turn: float
     young: float
@@ -92,7 +96,9 @@ def fill_table(
                             high[entry, i] = max(high[entry, i], entries[entry, i])
 
 
-def build_envelope(cells: Cells, table: BlockTable, bounds: Floats, reach: Reach | None) -> Envelope:
+def build_envelope(
+    cells: Cells, table: BlockTable, bounds: Floats, reach: Reach | None
+) -> tuple[Envelope, Trickle | None]:
     """Without a `reach` there are no cycles."""
     engine = cells.engine
     ends = np.ascontiguousarray(bounds[:, :, :-1, SUSCEPTIBLE])
@@ -102,22 +108,29 @@ def build_envelope(cells: Cells, table: BlockTable, bounds: Floats, reach: Reach
     exponent = cycle_exponent(engine)
     lowest, highest, young = reach or SHORT_REACH
     left = np.concatenate([np.ones((1, *engine.deaths.shape)), engine.unvaccinated[:-1]])
-    start = engine.start
-    people = start[:, SUSCEPTIBLE] + start[:, EXPOSED] + (1 - engine.recovery) * start[:, INFECTED]
-    return Envelope(
+    entered = entered_compartment(engine)
+    leaving = engine.recovery if engine.immediate else engine.onset
+    people = engine.start[:, SUSCEPTIBLE] + (1 - leaving) * engine.start[:, entered]
+    kept_blocks = _kept(table.extremes)
+    floors, trickle = lay_floors(cells, (1 - kept_blocks) * table.extremes[HIGH], bounds)
+    envelope = Envelope(
         log_blocks=np.log(np.maximum(table.blocks, TINY)),
-        kept_blocks=_kept(table.extremes),
+        kept_blocks=kept_blocks + (floors > 0),
+        log_floors=np.log(np.maximum(floors, TINY)),
         within=engine.immediate * _diagonal_of(table.blocks),
         stay=stay,
         kept_diagonal=_kept(diagonal),
         kept_susceptible=_kept(ends),
         ends=ends,
         top=people[:, None] * np.cumprod(left, axis=0),
-        positive=np.logical_and.accumulate(1 - left <= _fastest_vaccination(engine), axis=0),
+        positive=np.logical_and.accumulate(1 - left <= leaving, axis=0),
+        entered=entered,
+        staying=1 - leaving,
         least_turn=exp(exponent * lowest) - 1,
         most_turn=exp(exponent * highest) - 1,
         young=young,
     )
+    return envelope, trickle
 
 
 def cycle_exponent(engine: Engine) -> float:
@@ -142,8 +155,3 @@ def _own_share(engine: Engine) -> Floats:
     travelling = incoming + outgoing
     own = np.outer(local.diagonal(), engine.row_sum) + np.outer(travelling.diagonal(), engine.within)
     return own / np.maximum(np.outer((local + travelling).sum(axis=1), engine.row_sum), TINY)
-
-
-def _fastest_vaccination(engine: Engine) -> float:
-    """The daily share beyond which Z gets a negative coefficient."""
-    return engine.recovery * (1 if engine.immediate else engine.onset / (1 + engine.onset))

@@ -1,6 +1,7 @@
 """The flow of cost through each factor of the reference, and the multipliers of depletion.
 
-These are steps 2 and 3 of the proof in docs/mathematics.md, with the same symbols.
+These are steps 2 and 3 of the proof in docs/mathematics.md, with the same symbols. Y is the compartment
+that new infections enter: E, or I without a latent stage.
 """
 
 from math import sqrt
@@ -18,16 +19,14 @@ from lockdown_opt.epidemic.engine import EXPOSED, INFECTED, NEW, OWN, SUSCEPTIBL
 from lockdown_opt.epidemic.intervals import HIGH, LOW
 from lockdown_opt.problem.arrays import Floats
 
-# With a latent stage κ needs a weight on E. This share of I's weight is moved there, at a loss of
-# a fifth of it, and is enough for horizons of a few months.
-_MOVED_TO_EXPOSED = 0.15
 BALANCE, STRAYING = 0, 1  # the multipliers μ and κ
-# Rows of Flows.work
-_UNSETTLED, _ONWARD, _OF_CASE, _LATER_BALANCE, _LATER_STRAYING, _FLOOR = range(6)
+# Rows of Flows.carried: what later days add to the weights on today's Y and I, the worth of Y through the
+# reference's factors, and the sums of later μ and κ
+ON_ENTERED, ON_INFECTED, _ONWARD, _LATER_BALANCE, _LATER_STRAYING = range(5)
 
 
 class Flows(Bundle):
-    """Steps are (scenarios, T2, groups, districts)."""
+    """Steps are (scenarios, T2, groups, districts), and days are the same for the days 0..T2."""
 
     adjoint: Adjoint
     blocks: Floats  # (scenarios, spans, blocks, groups, groups, districts): the derivative in each factor
@@ -35,19 +34,18 @@ class Flows(Bundle):
     susceptible: Floats  # steps: the flow through the factor S
     balance: Floats  # steps: μ
     straying: Floats  # steps: κ, before it is scaled to fit
-    drawn: Floats  # steps: what that κ draws from the weight on I
-    on_exposed: Floats  # steps: the weight on E that κ may draw
-    slack: Floats  # (scenarios, days 0..T2, groups, districts): W on I, before any shortfall is made up
-    shortfall: Floats  # the same shape: what was added to W
-    work: Floats  # (6, groups, districts)
+    weight: Floats  # days: W on Y
+    drawn: Floats  # days: what that κ draws from W
+    carried: Floats  # (scenarios, 5, groups, districts)
 
 
 def blank_flows(cells: Cells) -> Flows:
     engine = cells.engine
     blocks = np.zeros((*cells.calendar.regime.shape, *blank_blocks(engine).shape))
-    by_step = (blank_steps(engine) for _ in range(6))
+    by_step = (blank_steps(engine) for _ in range(4))
     by_day = (np.zeros(cells.cost_weights[:, :, INFECTED].shape) for _ in range(2))
-    return Flows(blank_adjoint(engine, False), blocks, *by_step, *by_day, np.zeros((6, *engine.deaths.shape)))  # type: ignore[call-arg]
+    carried = np.zeros((len(engine.start), 5, *engine.deaths.shape))
+    return Flows(blank_adjoint(engine, False), blocks, *by_step, *by_day, carried)  # type: ignore[call-arg]
 
 
 @kernel
@@ -59,55 +57,64 @@ def trace_flows(
     weights: Floats,
     chosen: Floats,
     flows: Flows,
+    first: int,
+    end: int,
 ) -> None:
-    """The adjoint of the reference, for the Lagrangian's `weights` on the states.
+    """The adjoint of the reference on the days end − 1 down to `first`, for the Lagrangian's `weights`.
 
-    `chosen` has μ and κ for each unit of flow, as (BALANCE or STRAYING, steps). If it is empty, μ is
-    the cost's slope in S, cut back where W would turn negative.
+    `chosen` has μ and κ for each unit of flow, as (BALANCE or STRAYING, steps), and the caller then has to mend
+    each day's W before the day before it is traced. If `chosen` is empty, μ is the cost's slope in S, cut back
+    where W would turn negative.
     """
-    adjoint = flows.adjoint
-    work = flows.work
-    scenarios, days, groups, districts = flows.diagonal.shape
-    clear(flows.blocks.reshape(-1))
+    scenarios, days, _, _ = flows.diagonal.shape
     for s in range(scenarios):
-        clear(work.reshape(-1))
-        for a in range(groups):
-            for i in range(districts):
-                work[_UNSETTLED, a, i] = weights[s, days, INFECTED, a, i]
-                adjoint.worth[s, days, EXPOSED, a, i] = weights[s, days, EXPOSED, a, i]
-        for t in range(days - 1, -1, -1):
-            span = calendar.span_of[t]
-            blocks = reference.blocks[s, span]
-            infected = reference.path.states[s, t, INFECTED]
-            transmission = engine.transmission[s, t]
-            for a in range(groups):
-                for i in range(districts):
-                    of_infected = max(work[_UNSETTLED, a, i], work[_FLOOR, a, i]) + work[_ONWARD, a, i]
-                    of_case = of_infected if engine.immediate else adjoint.worth[s, t + 1, EXPOSED, a, i]
-                    work[_OF_CASE, a, i] = of_case
-                    harm = reference.susceptible[s, t, a, i] * (of_case + weights[s, t + 1, NEW, a, i])
-                    adjoint.harm[s, t, a, i] = transmission * harm
-                    merged = engine.immediate * transmission * reference.susceptible[s, t, a, i] * of_case
-                    own = merged * blocks[OWN, a, a, i] * infected[a, i]
-                    flows.susceptible[s, t, a, i] = max(0.0, harm * reference.path.force[s, t, a, i] - own)
-                    flows.diagonal[s, t, a, i] = of_case * reference.diagonal[s, t, a, i] * infected[a, i]
-            _choose_multipliers(envelope, reference, chosen, flows, s, t)
-            trace_force(engine, s, t, blocks, adjoint)
-            add_slopes(s, t, reference.path, adjoint, flows.blocks[s, span])
-            _settle_weights(engine, weights, len(chosen) > 0, flows, s, t)
-            for a in range(groups):
-                for i in range(districts):
-                    of_case = work[_OF_CASE, a, i]
-                    merged = engine.immediate * transmission * reference.susceptible[s, t, a, i] * of_case
-                    flows.blocks[s, span, OWN, a, a, i] -= merged * infected[a, i]
-                    of_exposed, of_infected = worth_carried(
-                        engine, adjoint.worth[s, t + 1, EXPOSED, a, i], adjoint.worth[s, t + 1, INFECTED, a, i]
-                    )
-                    diagonal = reference.diagonal[s, t, a, i] - envelope.stay[a, i]
-                    onward = adjoint.onward[a, i] + of_infected + of_case * diagonal - merged * blocks[OWN, a, a, i]
-                    work[_ONWARD, a, i] = max(0.0, onward)
-                    of_exposed += weights[s, t, EXPOSED, a, i] + flows.on_exposed[s, t, a, i]
-                    adjoint.worth[s, t, EXPOSED, a, i] = of_exposed
+        for t in range(end - 1, first - 1, -1):
+            if t == days:
+                clear(flows.blocks[s].reshape(-1))
+                clear(flows.carried[s].reshape(-1))
+            else:
+                _trace_step(engine, calendar.span_of[t], envelope, reference, weights, flows, s, t)
+                _choose_multipliers(envelope, reference, chosen, flows, s, t)
+            _settle_weights(engine, envelope.staying, weights, len(chosen) > 0, flows, s, t)
+
+
+@part
+def _trace_step(
+    engine: Engine, span: int, envelope: Envelope, reference: Reference, weights: Floats, flows: Flows, s: int, t: int
+) -> None:
+    """From the worth of tomorrow's states to that of today's, without today's W."""
+    adjoint = flows.adjoint
+    onward = flows.carried[s, _ONWARD]
+    blocks = reference.blocks[s, span]
+    infected = reference.path.states[s, t, INFECTED]
+    tomorrow = adjoint.worth[s, t + 1]
+    of_case = tomorrow[envelope.entered]
+    groups, districts = infected.shape
+    for a in range(groups):
+        for i in range(districts):
+            of_case[a, i] = max(0.0, flows.weight[s, t + 1, a, i]) + onward[a, i]
+        for i in range(districts):
+            exposure = engine.transmission[s, t] * reference.susceptible[s, t, a, i]
+            harm = reference.susceptible[s, t, a, i] * (of_case[a, i] + weights[s, t + 1, NEW, a, i])
+            adjoint.harm[s, t, a, i] = engine.transmission[s, t] * harm
+            # Within its group and district, infection is part of the diagonal.
+            merged = engine.immediate * exposure * of_case[a, i] * infected[a, i]
+            flows.blocks[s, span, OWN, a, a, i] -= merged
+            through = harm * reference.path.force[s, t, a, i] - merged * blocks[OWN, a, a, i]
+            flows.susceptible[s, t, a, i] = max(0.0, through)
+            flows.diagonal[s, t, a, i] = of_case[a, i] * reference.diagonal[s, t, a, i] * infected[a, i]
+    trace_force(engine, s, t, blocks, adjoint)
+    add_slopes(s, t, reference.path, adjoint, flows.blocks[s, span])
+    for a in range(groups):
+        for i in range(districts):
+            own = (
+                engine.immediate * engine.transmission[s, t] * reference.susceptible[s, t, a, i] * blocks[OWN, a, a, i]
+            )
+            diagonal = reference.diagonal[s, t, a, i] - envelope.stay[a, i] - own
+            of_exposed, of_infected = worth_carried(engine, tomorrow[EXPOSED, a, i], tomorrow[INFECTED, a, i])
+            of_infected = max(0.0, of_infected + adjoint.onward[a, i] + of_case[a, i] * diagonal)
+            adjoint.worth[s, t, INFECTED, a, i] = of_infected
+            onward[a, i] = of_infected if engine.immediate else of_exposed
 
 
 @part
@@ -131,43 +138,33 @@ def _choose_multipliers(envelope: Envelope, reference: Reference, chosen: Floats
 
 
 @part
-def _settle_weights(engine: Engine, weights: Floats, insist: bool, flows: Flows, s: int, t: int) -> None:
-    """Take μ_t off the weights W, which settles those of day t + 1.
+def _settle_weights(
+    engine: Engine, staying: float, weights: Floats, insist: bool, flows: Flows, s: int, t: int
+) -> None:
+    """Gather on day t's Y its own weight, that of the I which it becomes, and the worth of its immunity.
 
-    If W would not cover the multipliers, they give way or, if `insist`, the shortfall is recorded.
+    Unless told to `insist`, μ gives way where W would turn negative.
     """
-    work = flows.work
-    _, groups, districts = work.shape
-    staying = 1 - engine.recovery
-    latent = 1 - engine.immediate
+    carried = flows.carried[s]
+    _, days, groups, districts = flows.diagonal.shape
     for a in range(groups):
         for i in range(districts):
-            before = engine.unvaccinated[max(t - 1, 0), a, i]
-            later = work[_LATER_BALANCE, a, i]  # the price of tomorrow's X
-            unsettled = work[_UNSETTLED, a, i]
-            weight = weights[s, t, INFECTED, a, i] + staying * later
-            balance = flows.balance[s, t, a, i]
-            straying = flows.straying[s, t, a, i]
-            most = weight if engine.immediate else later + engine.onset * unsettled
-            if not insist and t > 0 and before > 0:
-                balance = min(balance, most / before - later)
-            now = before * (balance + later)
-            # ζ, the multiplier of the onset equation, which moves weight from I to E.
-            on_exposed = before * straying if insist else _MOVED_TO_EXPOSED * max(0.0, most - now)
-            on_exposed *= latent * (t > 0)
-            onset = latent * (t > 0) * (on_exposed + now - later) / engine.onset
-            slack = unsettled - onset
-            flows.slack[s, t + 1, a, i] = slack
-            flows.shortfall[s, t + 1, a, i] = max(0.0, work[_FLOOR, a, i] - slack)
-            flows.adjoint.worth[s, t + 1, INFECTED, a, i] = max(slack, work[_FLOOR, a, i]) + work[_ONWARD, a, i]
-
-            carried = work[_LATER_STRAYING, a, i]
-            through_onset = latent * staying * (1 - before) / engine.onset
-            drawn = before * straying + max(0.0, before - staying + through_onset) * carried
-            flows.balance[s, t, a, i] = balance
-            flows.drawn[s, t, a, i] = drawn
-            flows.on_exposed[s, t, a, i] = on_exposed
-            work[_UNSETTLED, a, i] = weight - now + staying * onset
-            work[_FLOOR, a, i] = drawn if insist else 0.0
-            work[_LATER_BALANCE, a, i] = now
-            work[_LATER_STRAYING, a, i] = before * (straying + carried)
+            on_infected = weights[s, t, INFECTED, a, i] + carried[ON_INFECTED, a, i]
+            on_own = on_infected if engine.immediate else weights[s, t, EXPOSED, a, i]
+            weight = on_own + carried[ON_ENTERED, a, i]
+            immunity = 0.0  # the worth of today's X
+            if 0 < t < days:
+                before = engine.unvaccinated[t - 1, a, i]
+                later = carried[_LATER_BALANCE, a, i]
+                if not insist and before > 0:
+                    flows.balance[s, t, a, i] = min(flows.balance[s, t, a, i], weight / before - later)
+                immunity = before * (flows.balance[s, t, a, i] + later)
+                straying = flows.straying[s, t, a, i]
+                later = carried[_LATER_STRAYING, a, i]
+                flows.drawn[s, t, a, i] = before * straying + max(0.0, before - staying) * later
+                carried[_LATER_BALANCE, a, i] = immunity
+                carried[_LATER_STRAYING, a, i] = before * (straying + later)
+            flows.weight[s, t, a, i] = weight - immunity
+            of_exposed, of_infected = worth_carried(engine, 0.0, (1 - engine.immediate) * on_infected)
+            carried[ON_ENTERED, a, i] = of_exposed + staying * immunity
+            carried[ON_INFECTED, a, i] = of_infected

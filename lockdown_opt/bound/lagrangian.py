@@ -18,6 +18,7 @@ ROUNDING = 1e-11  # of the terms of a cut: far more than floating point can lose
 
 class Relaxation(ABC):
     proves = False  # whether its prices are those of a valid cut
+    soft_rows = 0  # so many of the first rows must not be priced stiffly
 
     def __init__(self, cells: Cells, choices: Choices, rows: PricedRows) -> None:
         self.cells = cells

@@ -5,35 +5,30 @@ of cost through each of its factors, and the flows price each choice.
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from lockdown_opt.bound.cells import Cells, Choices
+from lockdown_opt.bound.cover import Cover
 from lockdown_opt.bound.cycles import blank_cycles, find_cycles, list_pairs, price_blocks
 from lockdown_opt.bound.depletion import blank_work, price_depletion
 from lockdown_opt.bound.envelope import LONG_REACH, BlockTable, Reach, build_envelope, tabulate_blocks
 from lockdown_opt.bound.flows import blank_flows, trace_flows
 from lockdown_opt.bound.lagrangian import ROUNDING, Relaxation
+from lockdown_opt.bound.onward import price_rows, spread_surplus
 from lockdown_opt.bound.reference import blank_reference, follow_reference, mix_blocks
 from lockdown_opt.bound.steering import steer
-from lockdown_opt.bound.surplus import Surplus, accumulate
+from lockdown_opt.bound.surplus import Surplus
 from lockdown_opt.constraints.penalty import measure_rows
-from lockdown_opt.epidemic.engine import INFECTED
-from lockdown_opt.epidemic.intervals import HIGH, LOW, tighten
-from lockdown_opt.problem.arrays import Floats, Ints
+from lockdown_opt.epidemic.engine import NEW
+from lockdown_opt.epidemic.intervals import LOW, highest_path, tighten
+from lockdown_opt.epidemic.step import Path
+from lockdown_opt.problem.arrays import Floats
 
 _EFFORT_OF_A_PRICE = 40  # for each choice, group, district and day
 _EFFORT_OF_STEERING = 400
-
-
-class Caps(NamedTuple):
-    """The groups of all districts, sorted by the limit that caps their I most. Some may have none."""
-
-    order: Ints
-    start: Ints  # (limits,): where each begins in `order`
-    weight: Floats  # of each group's I in its limit's load, unsorted
-    most_load: Floats  # (scenarios, days 0..T2, limits)
+_PASSES_OF_A_SURPLUS = 4  # its rows take as long as so many simulations
+_UNCHOSEN = np.zeros((0, 0, 0, 0, 0))
 
 
 class Prover:
@@ -59,22 +54,6 @@ class Prover:
             return None
         return LogConvex(self, choices, table, bounds, reach)
 
-    @cached_property
-    def caps(self) -> Caps:
-        rows = self.cells.instance.limit_rows
-        size = self.cells.engine.deaths.size
-        terms = rows.load[:, INFECTED * size : (INFECTED + 1) * size].tocoo()
-        typical = np.median(rows.most_load[0], axis=0)
-        order = np.argsort(-typical[terms.row] / terms.data)
-        series = np.full(size, -1)
-        weight = np.ones(size)
-        series[terms.col[order]] = terms.row[order]
-        weight[terms.col[order]] = terms.data[order]
-        order = np.argsort(series, kind="stable")
-        capped, start = np.unique(series[order], return_index=True)
-        unlimited = np.full((*rows.most_load.shape[:2], 1), np.inf)
-        return Caps(order, start, weight, np.concatenate([rows.most_load, unlimited], axis=2)[..., capped])
-
 
 class LogConvex(Relaxation):
     proves = True
@@ -86,16 +65,15 @@ class LogConvex(Relaxation):
         super().__init__(cells, choices, prover.rows)
         self.prover = prover
         self.has_cycles = reach is not None
-        self.envelope = build_envelope(cells, table, bounds, reach)
+        self.envelope, self._trickle = build_envelope(cells, table, bounds, reach)
         self.reference = blank_reference(cells)
         self.flows = blank_flows(cells)
         self.cycles = blank_cycles(cells, prover.pairs)
         self.surplus: Surplus | None = None
-        self._most_infected = bounds[HIGH, :, :, INFECTED].copy()
+        self._bounds = bounds
+        self._inputs = (cells.engine, cells.calendar, self.envelope)
+        self._days = len(cells.calendar.span_of)
         self._work = blank_work(cells.engine)
-        self._covered = 0.0  # what the last cut gave up for its shortfall
-        self._mean_covered = 0.0  # over the steps of a descent, as is the next
-        self._mean_shortfall = np.zeros(self.flows.shortfall.shape)
 
     def use_surplus(self, earlier: Surplus | None = None) -> None:
         """From the next evaluation on. Without `earlier`, the last evaluation gives the start."""
@@ -106,6 +84,8 @@ class LogConvex(Relaxation):
             if self.flows.balance.any():
                 earlier.restart(self.flows, self.weights)
         self.reference = self.reference._replace(sag=self.surplus.sag)
+        # A surplus answers the price of a limit far more strongly than a mix does, and a stiff one makes it swing.
+        self.soft_rows = self.rows.filters.offset.size
 
     @property
     def effort(self) -> float:
@@ -113,7 +93,8 @@ class LogConvex(Relaxation):
         choices = self.mix.shape[1]
         by_day = self.flows.diagonal.size * (choices if engine.immediate else 1)
         per_price = _EFFORT_OF_A_PRICE + _EFFORT_OF_STEERING * (self.surplus is not None)
-        return self.cells.effort + per_price * by_day + 4 * choices * self.flows.blocks.size
+        passes = 1 + _PASSES_OF_A_SURPLUS * (self.surplus is not None)
+        return passes * self.cells.effort + per_price * by_day + 4 * choices * self.flows.blocks.size
 
     @property
     def sensitivity(self) -> Floats:
@@ -125,61 +106,86 @@ class LogConvex(Relaxation):
         return np.nan_to_num(np.maximum(flows, 0), posinf=0.0)
 
     def _follow(self) -> tuple[Floats, Floats]:
-        cells = self.cells
-        inputs = (cells.engine, cells.calendar, self.envelope, self.mix, self.reference)
         states = self.reference.path.states
-        days = len(cells.calendar.span_of)
-        mix_blocks(*inputs[1:])
+        mix_blocks(self.cells.calendar, self.envelope, self.mix, self.reference)
         if self.surplus is None:
-            follow_reference(*inputs, 0, days)
+            follow_reference(*self._inputs, self.mix, self.reference, 0, self._days)
             return states, states
-        accumulate(cells.engine, self.surplus.probe, self.surplus.steering.depletion)
-        for day in range(days):
-            steer(*inputs, self.surplus.steering, self._work, day)
-            follow_reference(*inputs, day, day + 1)
-        counted = states.copy()
-        counted[:, :, INFECTED] += self.surplus.probe
+        extra = self._follow_with(self.surplus)
+        counted = states + extra
+        counted[:, :, NEW] = states[:, :, NEW]  # the weights on X stay with the reference
         return states, counted
 
+    def _follow_with(self, surplus: Surplus) -> Floats:
+        """The reference and the surplus depend on each other's days so far. Returns the surplus's states."""
+        inputs = (*self._inputs, self.mix, self.reference)
+        onward = surplus.onward
+        states = self.reference.path.states
+        by_period = self._measures.transpose(0, 2, 1) @ self.mix
+        onward.intensity[:] = np.repeat(by_period, np.diff(self.cells.calendar.first_day), axis=0)
+        for day in range(self._days):
+            steer(*inputs, onward.extra, surplus.steering, self._work, day)
+            follow_reference(*inputs, day, day + 1)
+            spread_surplus(self.cells.engine, self.envelope, states, self._highest, surplus.probe, onward, day)
+        return onward.extra
+
     def _price_epidemic(self) -> float:
-        inputs = (self.cells.engine, self.cells.calendar, self.envelope, self.reference)
-        chosen = _UNCHOSEN if self.surplus is None else self.surplus.steering.chosen
-        trace_flows(*inputs, self.weights, chosen, self.flows)
+        inputs = (*self._inputs, self.reference)
+        constant = 0.0
+        if self.surplus is None:
+            trace_flows(*inputs, self.weights, _UNCHOSEN, self.flows, 0, self._days + 1)
+        else:
+            constant += self._trace_with(self.surplus)
         if self.has_cycles:
             find_cycles(*inputs, self.flows.adjoint.worth, self.prover.pairs, self.cycles)
-        price_blocks(*inputs[1:], self.flows, self.prover.pairs, self.cycles, self.price)
+        price_blocks(*inputs[1:], self.flows, self.prover.pairs, self.cycles, self.mix, self.price)
         offered = self.choices.offered
-        constant = price_depletion(*inputs, self.flows, self.cycles.through, offered, self._work, self.price)
+        constant += price_depletion(*inputs, self.flows, self.cycles.through, offered, self._work, self.price)
+        if self._trickle is not None:
+            flow = self.flows.adjoint.worth[:, 1:, self.envelope.entered] * self._entered[:, 1:]
+            constant -= self._trickle.cost(flow, self.weights[:, 1:, NEW])
         if self.surplus is not None:
             self.surplus.note_flows(self.flows, self.cycles.through)
-        self._covered = 0.0 if self.surplus is None else self._most_of(self.flows.shortfall)
-        return constant + float(np.vdot(self.flows.shortfall, self._infected)) - self._covered
+        return constant
+
+    def _trace_with(self, surplus: Surplus) -> float:
+        """Find the flows, and price the surplus's rows. Returns their term of the constant."""
+        inputs = (*self._inputs, self.reference, self.weights, surplus.steering.chosen, self.flows)
+        onward = surplus.onward
+        states = self.reference.path.states
+        constant = 0.0
+        trace_flows(*inputs, self._days, self._days + 1)
+        for day in reversed(range(self._days)):
+            constant += price_rows(self.cells.engine, self.envelope, states, self._highest, self.flows, onward, day)
+            trace_flows(*inputs, day, day + 1)
+        first_day = self.cells.calendar.first_day
+        by_period = np.add.reduceat(onward.on_intensity, first_day[first_day < self._days])
+        periods = len(by_period)  # with the tail, if there is one
+        self.price[:periods] += self._measures[:periods] @ by_period
+        return constant + float(np.vdot(onward.shortfall, self._entered)) - self._cover.charge(onward.shortfall)
 
     @property
-    def _infected(self) -> Floats:
-        return self.reference.path.states[:, :, INFECTED]
+    def _entered(self) -> Floats:
+        return self.reference.path.states[:, :, self.envelope.entered]
 
-    def _most_of(self, shortfall: Floats) -> float:
-        """The most that Σ shortfall · I can be, by the intervals or by a limit on each day's load."""
-        caps = self.prover.caps
-        flat = shortfall.reshape(*shortfall.shape[:2], -1)
-        by_intervals = flat * self._most_infected.reshape(flat.shape)
-        most = np.add.reduceat(by_intervals[..., caps.order], caps.start, axis=2)
-        steepest = np.maximum.reduceat((flat / caps.weight)[..., caps.order], caps.start, axis=2)
-        by_limits = np.multiply(steepest, caps.most_load, out=most.copy(), where=np.isfinite(caps.most_load))
-        return float(np.minimum(most, by_limits).sum() * (1 + ROUNDING))
+    @cached_property
+    def _measures(self) -> Floats:
+        """(periods + 1, choices, measures)."""
+        return np.repeat(self.choices.measures, [self.cells.periods, 1], axis=0)
+
+    @cached_property
+    def _highest(self) -> Path:
+        return highest_path(self.cells.engine, self._bounds)
+
+    @cached_property
+    def _cover(self) -> Cover:
+        return Cover(self.cells, self._highest.states[:, :, self.envelope.entered])
 
     def observe(self) -> tuple[float, float]:
-        return self.surplus.observe(self.flows) if self.surplus else (0.0, 0.0)
+        return self.surplus.observe() if self.surplus else (0.0, 0.0)
 
     def move(self, step: float, share: float) -> float:
-        """Shortfalls wander between districts, so that their mean takes less to cover than they do on average."""
         if self.surplus is None:
             return 0.0
-        self.surplus.move(step, share, self._infected, self._most_infected)
-        self._mean_shortfall = (1 - share) * self._mean_shortfall + share * self.flows.shortfall
-        self._mean_covered = (1 - share) * self._mean_covered + share * self._covered
-        return self._mean_covered * (1 - ROUNDING) - self._most_of(self._mean_shortfall)
-
-
-_UNCHOSEN = np.zeros((0, 0, 0, 0, 0))
+        self.surplus.move(step, share, self._entered)
+        return self._cover.refund(share)

@@ -2,11 +2,11 @@
 
 import gc
 
-from lockdown_opt.bound.ascent import Ascent, Part, Patience
+from lockdown_opt.bound.ascent import Ascent, Patience
 from lockdown_opt.bound.cells import Cells
 from lockdown_opt.files.instances import load
 
 if __name__ == "__main__":
     gc.disable()  # the compiler makes millions of objects, and this process is brief
-    cells = Cells(load("nrw4-essen"))
-    sum(Ascent(cells, lambda: cells.ceiling, lambda: False).climb(Part.whole(cells), Patience((1,), 0.0)))
+    ascent = Ascent(Cells(load("nrw4-essen")))
+    sum(ascent.climb(ascent.part, Patience((1,), 0.0)))

@@ -10,7 +10,7 @@ import numpy as np
 from lockdown_opt.bound.cells import Calendar, Cells
 from lockdown_opt.bound.envelope import Envelope
 from lockdown_opt.bound.logarithm import TINY, clip, log
-from lockdown_opt.epidemic.adjoint import clear
+from lockdown_opt.epidemic.adjoint import copy
 from lockdown_opt.epidemic.bundle import Bundle
 from lockdown_opt.epidemic.compiled import kernel
 from lockdown_opt.epidemic.engine import INFECTED, NEW, OWN, SUSCEPTIBLE, Engine, blank_blocks, blank_steps
@@ -25,7 +25,7 @@ class Reference(Bundle):
     path: Path
     blocks: Floats  # (scenarios, spans, blocks, groups, groups, districts), as are the next two
     log_blocks: Floats
-    convexity: Floats  # how far the last cut's cycles raised each factor's mean above the geometric one
+    lift: Floats  # what the last cut's cycles added to each mean of logarithms
     susceptible: Floats  # steps: the factor Ŝ
     log_susceptible: Floats
     diagonal: Floats  # steps: the factor stay + τ S OWN_aa, without a latent stage
@@ -43,28 +43,24 @@ def blank_reference(cells: Cells) -> Reference:
 
 @kernel
 def mix_blocks(calendar: Calendar, envelope: Envelope, mix: Floats, reference: Reference) -> None:
-    """Each block is the power mean over `mix` whose exponent is its convexity, to second order."""
+    """Each block is the geometric mean over `mix`, raised by what the cycles gained on it in the last cut."""
     districts = mix.shape[2]
     for s in range(len(calendar.regime)):
         for span in range(len(calendar.period_of)):
             mean = reference.log_blocks[s, span].reshape(-1, districts)
-            square = reference.blocks[s, span].reshape(-1, districts)
-            clear(mean.reshape(-1))
-            clear(square.reshape(-1))
+            floors = envelope.log_floors[s, span].reshape(-1, districts)
+            copy(reference.lift[s, span].reshape(-1), mean.reshape(-1))
             for k in range(mix.shape[1]):
                 weight = mix[calendar.period_of[span], k]
                 logs = envelope.log_blocks[calendar.regime[s, span], k].reshape(-1, districts)
                 for entry in range(len(logs)):
                     for i in range(districts):
-                        mean[entry, i] += weight[i] * logs[entry, i]
-                        square[entry, i] += weight[i] * logs[entry, i] ** 2
+                        mean[entry, i] += weight[i] * max(logs[entry, i], floors[entry, i])
             kept = envelope.kept_blocks[s, span].reshape(-1, districts)
-            convexity = reference.convexity[s, span].reshape(-1, districts)
+            blocks = reference.blocks[s, span].reshape(-1, districts)
             for entry in range(len(mean)):
                 for i in range(districts):
-                    variance = clip(square[entry, i] - mean[entry, i] ** 2, 0.0, 4.0)
-                    mean[entry, i] += convexity[entry, i] * variance / 2
-                    square[entry, i] = kept[entry, i] * exp(mean[entry, i])
+                    blocks[entry, i] = kept[entry, i] * exp(mean[entry, i])
 
 
 @kernel

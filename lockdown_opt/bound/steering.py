@@ -52,7 +52,6 @@ _MEAN_SHIFT, _DIVERGENCE, _SAG, _DIAGONAL_SAG = range(4)  # Steering.means
 
 
 class Steering(Bundle):
-    depletion: Floats  # steps: what the surplus adds to Z
     shares: Floats  # (3, steps): of the flow through the diagonal and S, in the last cut
     chosen: Floats  # (BALANCE or STRAYING, steps): μ and κ for each unit of that flow
     used: Ints  # work space, as are the others: a list of choices
@@ -64,7 +63,6 @@ class Steering(Bundle):
 def blank_steering(engine: Engine, choices: int) -> Steering:
     districts = len(engine.within)
     return Steering(
-        depletion=blank_steps(engine),
         shares=np.stack([blank_steps(engine)] * 3),
         chosen=np.stack([blank_steps(engine)] * 2),
         used=np.zeros(choices, np.int64),
@@ -81,12 +79,13 @@ def steer(
     envelope: Envelope,
     mix: Floats,
     reference: Reference,
+    extra: Floats,
     steering: Steering,
     points: Floats,
     t: int,
 ) -> None:
-    """Set μ, κ and the reference's sag for day t. `points` is work space for a survey."""
-    scenarios, _, groups, districts = steering.depletion.shape
+    """Set μ, κ and the reference's sag for day t, under a surplus with the states `extra`. `points` is work space."""
+    scenarios, _, groups, districts = reference.susceptible.shape
     span = calendar.span_of[t]
     used = _list_used(engine, mix[calendar.period_of[span]], steering)
     work = steering.work
@@ -100,7 +99,7 @@ def steer(
             straying = steering.chosen[STRAYING, s, t, a]
             for i in range(districts):
                 off_balance = reference.path.states[s, t, SUSCEPTIBLE, a, i] - points[ANCHOR, i]
-                work[_WANTED, i] = steering.depletion[s, t, a, i] - off_balance
+                work[_WANTED, i] = max(0.0, -extra[s, t, SUSCEPTIBLE, a, i]) - off_balance
                 work[_FAR_DIVERGENCE, i] = divergence(points[DEPLETED, i], points[BELOW, i])
             _bisect(steering, points, straying, used)
             for end in range(2):
@@ -111,7 +110,7 @@ def steer(
                 steering.chosen[BALANCE, s, t, a, i] = work[_LOWER, i] + way * (work[_UPPER, i] - work[_LOWER, i])
                 reference.sag[0, s, t, a, i] = _between(means, _SAG, i, way)
                 reference.sag[1, s, t, a, i] = _between(means, _DIAGONAL_SAG, i, way)
-                error = _between(means, _DIVERGENCE, i, way) / max(steering.depletion[s, t, a, i], TINY)
+                error = _between(means, _DIVERGENCE, i, way) / max(-extra[s, t, SUSCEPTIBLE, a, i], TINY)
                 straying[i] *= clip(error, 1 / _LARGEST_ERROR, _LARGEST_ERROR) ** _STRAYING_RATE
 
 

@@ -1,7 +1,7 @@
 """Best-first branch and bound on the log-convex relaxation."""
 
 import heapq
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -40,7 +40,7 @@ class Tree:
         self.cells = cells
         self.tracker = tracker
         self.nodes = 0
-        self.ascent = Ascent(cells, self._cutoff, lambda: tracker.best is not None)
+        self.ascent = Ascent(cells, self._wanted)
         self._try_plan = try_plan
         self._on_advice = on_advice
         self._open: list[Part] = []
@@ -50,23 +50,25 @@ class Tree:
         else:
             tracker.notes.append("No bound: there are too many measures whose effects or costs vary separately.")
 
-    def _cutoff(self) -> float:
-        """Plans that cost this much are of no interest. Without an incumbent, no plan costs that much."""
-        wanted = self.tracker.objective * (1 - 0.999 * max(self.tracker.options.gap, 1e-9))
-        return min(wanted, 1.001 * self.cells.ceiling + 1)
+    def _wanted(self) -> float:
+        """A bound of this much closes the gap that was asked for, with a little to spare for rounding."""
+        return self.tracker.objective * (1 - 0.999 * max(self.tracker.options.gap, 1e-9))
 
     def steps(self) -> Iterator[float]:
         """Yields the effort spent, and ends when it can prove no more."""
         if not self.can_bound:
             return
-        root = Part.whole(self.cells)
+        root = self.ascent.part
         size = root.mix.nbytes + root.allowed.nbytes + root.states.nbytes / 2 + _BYTES_OF_A_PART
         self._open = [root]
         while self._open and len(self._open) * size < _MEMORY:
             part = heapq.heappop(self._open)
             self.nodes += 1
-            descent = yield from self._climb(part, part is root)
-            children = self._split(part, descent) if descent else []
+            for effort in climb_root(self.ascent, self._advise) if part is root else self.ascent.climb(part, _NODE):
+                self._report(self.ascent.part.bound)
+                yield effort
+            part = self.ascent.part
+            children = self._split(part, self.ascent.descent) if self.ascent.descent else []
             for child in children:
                 heapq.heappush(self._open, child)
             if not children:
@@ -80,20 +82,8 @@ class Tree:
         if bound <= self.cells.ceiling:
             self.tracker.raise_bound(bound)
 
-    def _climb(self, part: Part, is_root: bool) -> Generator[float, None, Descent[LogConvex] | None]:
-        climbing = (
-            climb_root(self.ascent, part, lambda: self._advise(part)) if is_root else self.ascent.climb(part, _NODE)
-        )
-        while True:
-            try:
-                effort = next(climbing)
-            except StopIteration as finished:
-                descent: Descent[LogConvex] | None = finished.value
-                return descent
-            self._report(part.bound)
-            yield effort
-
-    def _advise(self, root: Part) -> None:
+    def _advise(self) -> None:
+        root = self.ascent.part
         whole = self.cells.tail
         shape = (len(root.mix) + 1, max(root.mix.shape[1], len(whole.corners)))
         corners = whole.weights_near(root.tail.point(root.corners))
@@ -104,7 +94,7 @@ class Tree:
         self._suggest_plan(part, corners)
         if not part.allowed.any(axis=1).all():
             part.bound = np.inf
-        if part.bound >= self._cutoff():
+        if part.bound >= self.ascent.cutoff():
             return []
         warm = replace(part.warm, firmness=max(FIRMNESS, part.warm.firmness / _SOFTENING))
         shares = part.tail.point(corners)

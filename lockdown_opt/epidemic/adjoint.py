@@ -74,7 +74,7 @@ def backward(engine: Engine, intensity: Floats, path: Path, weights: Floats, adj
             if len(adjoint.intensity):
                 clear(adjoint.slopes.reshape(-1))
                 add_slopes(s, t, path, adjoint, adjoint.slopes)
-                _add_intensity_slopes(engine, s, t, adjoint)
+                add_intensity_slopes(engine, s, t, adjoint)
 
 
 @formula
@@ -143,7 +143,7 @@ def add_slopes(s: int, t: int, path: Path, adjoint: Adjoint, slopes: Floats) -> 
 
 
 @part
-def _add_intensity_slopes(engine: Engine, s: int, t: int, adjoint: Adjoint) -> None:
+def add_intensity_slopes(engine: Engine, s: int, t: int, adjoint: Adjoint) -> None:
     """The adjoint of `fill_blocks`."""
     slopes = adjoint.slopes
     _, groups, _, districts = slopes.shape

@@ -100,6 +100,11 @@ def _blocks(ages: AgeStructure, openness: Floats) -> Floats:
     return np.array([local, at_target[~ages.local].sum(axis=0), at_source[~ages.local].sum(axis=0)])
 
 
+def entered_compartment(engine: Engine) -> int:
+    """The one that new infections go to."""
+    return INFECTED if engine.immediate else EXPOSED
+
+
 def blank_states(engine: Engine) -> Floats:
     """(scenarios, days 0..T2, compartments, groups, districts)."""
     scenarios, days = engine.transmission.shape

@@ -51,6 +51,17 @@ def _final_size_floor(engine: Engine) -> Floats:
     return (susceptible * escaping)[:, None] * left
 
 
+def highest_path(engine: Engine, bounds: Floats) -> Path:
+    """The upper ends of the states, with the force that they exert without measures."""
+    path = blank_path(engine)
+    path.states[:] = bounds[HIGH]
+    no_measures = blank_intensity(engine)
+    for day in reversed(range(len(no_measures))):  # since a step overwrites the next day's states
+        forward(engine, no_measures, path, day, day + 1)
+    path.states[:] = bounds[HIGH]
+    return path
+
+
 def tighten(engine: Engine, blocks: Floats, span_of: Ints, bounds: Floats) -> bool:
     """Narrow `bounds` in place, and return False if that proves that no plan stays within them.
 
