@@ -67,7 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a name that the terminal cannot show is no reason to fail
     # The libraries create a million lasting objects, which the collector would scan over and over, and at exit.
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(500_000, 20, 20)
     code = _run(sys.argv[1:])
     gc.freeze()
     _leave_solver_behind(code)

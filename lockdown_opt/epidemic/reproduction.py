@@ -11,7 +11,7 @@ from lockdown_opt.epidemic.step import blank_path, forward
 from lockdown_opt.problem.arrays import Floats
 from lockdown_opt.problem.statement import Statement
 
-_DENSE_UP_TO = 40  # strata; beyond that, a full eigendecomposition is the slower way
+_DENSE_UP_TO = 80  # strata; a full eigendecomposition then takes 2 ms, and importing the iterative solver 80 ms
 FINE = 1e-11  # relative, and enough for slopes by differences
 _POWER_STEPS = 2000  # where the iterative solver fails, as on a long ring
 

@@ -185,7 +185,8 @@ class Search:
                 self.annealer.go_to(*self._round(relaxed.mix))
                 self.annealer.publish()
                 self.rounded = True
-            if max(abs(before - relaxed.value), descent.residual) < tolerance * abs(relaxed.value):
+            moving = min(abs(before - relaxed.value), _linear_gain(descent))
+            if max(moving, descent.residual) < tolerance * abs(relaxed.value):
                 break
         return relaxed
 
@@ -249,3 +250,10 @@ class Search:
             annealer.tune_tail(self.cells.tail, _TAIL_STEP, precision)
             precision /= 2
             yield effort
+
+
+def _linear_gain(descent: Descent[Plain]) -> float:
+    """What the last probe would gain at its own prices from each cell's cheapest choice: the Frank–Wolfe gap."""
+    iterate = descent.iterate
+    cheapest = np.where(descent.choices.allowed, iterate.last_price, np.inf).min(axis=1)
+    return float(np.vdot(iterate.last_probe, iterate.last_price) - cheapest.sum())
