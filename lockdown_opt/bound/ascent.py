@@ -33,6 +33,7 @@ class Patience(NamedTuple):
     least_gain: float  # of what the bound lacks: a stage that gains less is idle
     idle: int = 1  # so many idle stages in a row end the climb
     until_loose: bool = False  # whether it also ends once the cuts are loose
+    until_settled: bool = False  # or once the multipliers are settled
 
 
 @dataclass(order=True)
@@ -123,7 +124,9 @@ class Ascent:
             highest = max(highest, descent.bound)
             unsettled = self._move_multipliers(part, descent, missing, gained)
             idle = 0 if shrunk or unsettled or gained > patience.least_gain * missing else idle + 1
-            if idle == patience.idle or (patience.until_loose and not shrunk and is_loose(descent)):
+            if idle == patience.idle or (patience.until_settled and not unsettled):
+                break
+            if patience.until_loose and not shrunk and is_loose(descent):
                 break
         self.descent = descent
 

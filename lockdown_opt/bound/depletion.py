@@ -57,7 +57,7 @@ def survey(
     for row in (RISE, FALL_TO_KNEE, FALL):
         for i in range(len(flow)):
             point = high[i] if row == RISE else low[i] if row == FALL else out[ANCHOR, i] - out[TO_KNEE, i]
-            change = _through_susceptible(envelope, flow[i], cycled[i], log(point) - log(out[ANCHOR, i]))
+            change = _through_susceptible(envelope, flow[i], cycled[i], log(point / max(out[ANCHOR, i], TINY)))
             out[row, i] = change if row == RISE else -change
 
 

@@ -3,6 +3,8 @@
 import heapq
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from threading import Lock
+from time import sleep
 
 import numpy as np
 
@@ -18,7 +20,9 @@ from lockdown_opt.problem.tracker import Tracker
 
 _MEMORY = 400e6  # bytes of open parts, beyond which the tree stops growing
 _BYTES_OF_A_PART = 3000  # besides its arrays
-_NODE = Patience((10, 15, 20, 30, 40, 60, 80, 80, 80, 80), 0.1)
+# Branching gains more than further steps do, unless the multipliers have yet to follow.
+_NODE = Patience((15, 15, 20, 30, 40, 60, 80, 80, 80, 80), 0.1, until_settled=True)
+_WAIT = 1e-3  # seconds, for the children of a part that another thread has taken
 _SOFTENING = 9  # a child may not need its parent's stiff penalty, which slows the descent
 _CHOSEN = 0.9  # the weight from which a mix has all but chosen a level
 _MOST_UNDECIDED = 2  # cells, for a mix to be worth simulating as a plan
@@ -41,9 +45,13 @@ class Tree:
         self.tracker = tracker
         self.nodes = 0
         self.ascent = Ascent(cells, self._wanted)
+        self._ascents = [self.ascent]  # one for each thread
+        self._busy: list[Ascent] = []
+        self._lock = Lock()  # held while parts pass between `_open` and an ascent
         self._try_plan = try_plan
         self._on_advice = on_advice
         self._open: list[Part] = []
+        self._most_open = 0.0
         self.can_bound = cells.levels.covers and cells.tail.covers
         if self.can_bound:
             tracker.raise_bound(0.0)
@@ -60,25 +68,61 @@ class Tree:
             return
         root = self.ascent.part
         size = root.mix.nbytes + root.allowed.nbytes + root.states.nbytes / 2 + _BYTES_OF_A_PART
-        self._open = [root]
-        while self._open and len(self._open) * size < _MEMORY:
-            part = heapq.heappop(self._open)
+        self._most_open = _MEMORY / size
+        self._busy.append(self.ascent)
+        yield from self._explore(self.ascent, climb_root(self.ascent, self._advise))
+        while len(self._open) < self._most_open:
+            with self._lock:
+                exhausted = not (self._open or self._busy)
+            if exhausted:
+                if self._floor > self.cells.ceiling:
+                    self.tracker.prove_infeasible()
+                return
+            if not self._open:
+                sleep(_WAIT)
+                yield 0.0
+            yield from self._explore_lowest(self.ascent)
+
+    def assist(self) -> Iterator[float]:
+        """Explore one open part, if there is any, on a second thread while `steps` runs on the first."""
+        if 0 < len(self._open) < self._most_open:
+            if len(self._ascents) == 1:
+                self._ascents.append(Ascent(self.cells, self._wanted))
+            yield from self._explore_lowest(self._ascents[1])
+
+    def _explore_lowest(self, ascent: Ascent) -> Iterator[float]:
+        with self._lock:
+            if not self._open:
+                return
+            ascent.part = heapq.heappop(self._open)
+            self._busy.append(ascent)
+        yield from self._explore(ascent, ascent.climb(ascent.part, _NODE))
+
+    def _explore(self, ascent: Ascent, climb: Iterator[float]) -> Iterator[float]:
+        """Follow the climb of a busy ascent, and put its part's children in its place."""
+        with self._lock:
             self.nodes += 1
-            for effort in climb_root(self.ascent, self._advise) if part is root else self.ascent.climb(part, _NODE):
-                self._report(self.ascent.part.bound)
-                yield effort
-            part = self.ascent.part
-            children = self._split(part, self.ascent.descent) if self.ascent.descent else []
+        for effort in climb:
+            self._report()
+            yield effort
+        with self._lock:
+            children = self._split(ascent.part, ascent.descent) if ascent.descent else []
             for child in children:
                 heapq.heappush(self._open, child)
             if not children:
-                self.ascent.floor = min(self.ascent.floor, part.bound)
-            self._report(np.inf)
-        if not self._open and self.ascent.floor > self.cells.ceiling:
-            self.tracker.prove_infeasible()
+                ascent.floor = min(ascent.floor, ascent.part.bound)
+            self._busy.remove(ascent)
+        self._report()
 
-    def _report(self, current: float) -> None:
-        bound = min(current, self.ascent.floor, self._open[0].bound if self._open else np.inf)
+    @property
+    def _floor(self) -> float:
+        return min(ascent.floor for ascent in self._ascents)
+
+    def _report(self) -> None:
+        with self._lock:
+            parts = [*self._open[:1], *(ascent.part for ascent in self._busy)]
+            # A climb lowers its floor before it raises its bound, so the floor is read last.
+            bound = min([*(part.bound for part in parts), self._floor])
         if bound <= self.cells.ceiling:
             self.tracker.raise_bound(bound)
 

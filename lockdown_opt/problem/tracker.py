@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
 from threading import RLock
-from typing import Any
+from typing import Any, NamedTuple
 
 from lockdown_opt.constraints.decisions import decision_vector
 from lockdown_opt.constraints.extension import Extension
@@ -46,6 +46,13 @@ class Options:
     start: Plan | None = None
     extension: Extension | None = None
     stop_when_stalled: bool = False
+
+
+class Gains(NamedTuple):
+    """Whether the cost and the gap have fallen by enough to matter."""
+
+    cheaper: bool
+    tighter: bool
 
 
 class Tracker:
@@ -98,16 +105,21 @@ class Tracker:
 
     def stalls(self) -> bool:
         """Whether to stop for lack of progress, if that was asked for. The result then says so."""
-        now = self._now()
-        if not self.options.stop_when_stalled or now.objective is None or now.seconds < _EARLIEST_STALL:
-            return False
-        with self._lock:
-            halfway = [step for step in self._history if step.seconds <= now.seconds / 2]
-            if halfway and halfway[-1].objective is not None:
-                cheaper = now.objective < halfway[-1].objective * (1 - _STALLED_COST)
-                tighter = (now.gap or 1.0) < (halfway[-1].gap or 1.0) * (1 - _STALLED_GAP)
-                self._stalled |= not (cheaper or tighter)
+        if self.options.stop_when_stalled and self.seconds >= _EARLIEST_STALL:
+            self._stalled |= not any(self.gains())
         return self._stalled
+
+    def gains(self) -> Gains:
+        """In the second half of the time so far."""
+        with self._lock:
+            now = self._now()
+            halfway = [step for step in self._history if step.seconds <= now.seconds / 2]
+        if not halfway or halfway[-1].objective is None or now.objective is None:
+            return Gains(cheaper=True, tighter=True)
+        return Gains(
+            cheaper=now.objective < halfway[-1].objective * (1 - _STALLED_COST),
+            tighter=(now.gap or 1.0) < (halfway[-1].gap or 1.0) * (1 - _STALLED_GAP),
+        )
 
     def offer(self, plan: Plan, own_values: Floats | None = None) -> Outcome:
         """Simulate a plan, and keep it if it is the best so far. `own_values` may fit the user's variables."""

@@ -13,7 +13,7 @@ from lockdown_opt.bound.cells import ROUND_EFFORT, Cells
 from lockdown_opt.bound.tree import Tree
 from lockdown_opt.epidemic.compiled import BOUND_COMPILER
 from lockdown_opt.problem.plan import Plan
-from lockdown_opt.problem.tracker import Tracker
+from lockdown_opt.problem.tracker import Gains, Tracker
 from lockdown_opt.search.search import Search
 from lockdown_opt.search.walker import Walker
 from lockdown_opt.solvers.memory import check_memory
@@ -21,6 +21,7 @@ from lockdown_opt.solvers.memory import check_memory
 # A small instance starts on one thread, where it is often solved, and then with the same plan every time.
 _SMALL_EFFORT = 1e5
 _LOCKSTEP_ROUNDS = 20
+_PARTS_PER_ROUND = 4  # of the search, when its thread assists the tree
 _GRACE = 0.7  # seconds beyond a very short time limit, for a first plan and bound
 
 
@@ -90,11 +91,22 @@ def _work(tracker: Tracker, search: Search, tree: Tree) -> None:
         if not tracker.closed:
             yield from Search(search.cells, tracker, options.seed + 2**31).steps()
 
+    def search_or_assist() -> Iterator[float]:
+        """While only the bound makes progress, the tree gets most of the search's thread too."""
+        searched = 0.0
+        for effort in searching:
+            yield effort
+            searched += effort
+            if searched >= ROUND_EFFORT:
+                for _ in range(_PARTS_PER_ROUND if tracker.gains() == Gains(cheaper=False, tighter=True) else 0):
+                    yield from tree.assist()
+                searched = 0.0
+
     with ThreadPoolExecutor(1) as pool:
         other = pool.submit(work, chain(proving, second_search()))
         other.add_done_callback(lambda future: stop.set() if future.exception() else None)
         try:
-            work(searching)
+            work(search_or_assist())
         finally:
             stop.set()
         other.result()

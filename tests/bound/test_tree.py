@@ -66,3 +66,25 @@ def test_rows_of_either_sign_give_a_valid_bound(feature):
         matrix = rng.normal(size=(3, columns)) * (rng.random((3, columns)) < 0.5)
         shares.append(share_proven(instance, (matrix, matrix @ rng.integers(2, size=columns) + rng.random(3) / 4)))
     assert_valid_and_close(shares)
+
+
+@pytest.mark.parametrize("feature", ["plain", "cap", "min_on", "high_attack"])
+def test_a_part_that_a_second_thread_holds_still_counts(feature):
+    """The second thread stalls on its first part until the first has nothing else left."""
+    held = 0
+    for seed in range(6):
+        instance = random_instance(seed, feature, "no_tail")
+        if (optimum := enumerate_optimum(instance)) is None:
+            continue
+        tracker = Tracker(instance, Options())
+        tree = Tree(Cells(instance), tracker)
+        tree.ascent._wanted = tree._wanted = lambda cost=optimum.objective: 1.02 * cost
+        second = None
+        for effort in tree.steps():
+            if second is None and next(assisting := tree.assist(), None) is not None:
+                second = assisting
+                held += 1
+            if second and effort == 0:
+                sum(second)
+        assert_valid_and_close([tracker.lower_bound / optimum.objective])
+    assert held
