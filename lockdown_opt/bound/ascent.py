@@ -30,7 +30,7 @@ _MOST_PROPAGATED = 500  # cells, beyond which the run rules take longer to propa
 
 class Patience(NamedTuple):
     stages: tuple[int, ...]  # the steps of each descent
-    least_gain: float  # of what the bound lacks: a stage that gains less is idle
+    least_gain: float  # of what the bound lacks: a stage that gains or loses less is idle
     idle: int = 1  # so many idle stages in a row end the climb
     until_loose: bool = False  # whether it also ends once the cuts are loose
     until_settled: bool = False  # or once the multipliers are settled
@@ -123,7 +123,7 @@ class Ascent:
             gained = descent.bound - highest
             highest = max(highest, descent.bound)
             unsettled = self._move_multipliers(part, descent, missing, gained)
-            idle = 0 if shrunk or unsettled or gained > patience.least_gain * missing else idle + 1
+            idle = 0 if shrunk or unsettled or abs(gained) > patience.least_gain * missing else idle + 1
             if idle == patience.idle or (patience.until_settled and not unsettled):
                 break
             if patience.until_loose and not shrunk and is_loose(descent):

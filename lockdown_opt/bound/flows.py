@@ -19,6 +19,7 @@ from lockdown_opt.epidemic.engine import EXPOSED, INFECTED, NEW, OWN, SUSCEPTIBL
 from lockdown_opt.epidemic.intervals import HIGH, LOW
 from lockdown_opt.problem.arrays import Floats
 
+_DRAWN_FOR_NEW = 0.5  # of the weight on I. The rest has to pay for μ and κ.
 BALANCE, STRAYING = 0, 1  # the multipliers μ and κ
 # Rows of Flows.carried: what later days add to the weights on today's Y and I, the worth of Y through the
 # reference's factors, and the sums of later μ and κ
@@ -46,6 +47,26 @@ def blank_flows(cells: Cells) -> Flows:
     by_day = (np.zeros(cells.cost_weights[:, :, INFECTED].shape) for _ in range(2))
     carried = np.zeros((len(engine.start), 5, *engine.deaths.shape))
     return Flows(blank_adjoint(engine, False), blocks, *by_step, *by_day, carried)  # type: ignore[call-arg]
+
+
+@kernel
+def move_weights_off_new(engine: Engine, weights: Floats) -> None:
+    """Without a latent stage, write X as I less yesterday's (1 − γ) I, as far as yesterday's weight allows.
+
+    A weight on I meets a mix through the diagonal, which is far less concave than the block that leads to X.
+    """
+    scenarios, days, _, groups, districts = weights.shape
+    staying = 1 - engine.recovery
+    for s in range(scenarios):
+        for a in range(groups):
+            for i in range(districts):
+                drawable = 0.0
+                for t in range(1, days):
+                    moved = min(weights[s, t, NEW, a, i], drawable / max(staying, TINY))
+                    drawable = moved + _DRAWN_FOR_NEW * weights[s, t, INFECTED, a, i]
+                    weights[s, t, NEW, a, i] -= moved
+                    weights[s, t, INFECTED, a, i] += moved
+                    weights[s, t - 1, INFECTED, a, i] -= staying * moved
 
 
 @kernel

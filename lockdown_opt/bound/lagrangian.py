@@ -55,11 +55,15 @@ class Relaxation(ABC):
             penalise(self.rows, multipliers)
         allowed = weigh_rows(self.rows, multipliers.slope, cells.cost_weights, self.weights, self._on_decisions)
         self._on_decisions += cells.prices
+        self._restate_weights()
         at_reference = float(np.vdot(self.weights, states))
         self.value = at_reference + allowed + float(self._on_decisions @ self.decisions)
         constant = at_reference + allowed + self._price_epidemic()
         gather_prices(cells.calendar, self.choices, self.price, self._on_decisions, price)
         return constant - ROUNDING * (at_reference + abs(allowed))
+
+    def _restate_weights(self) -> None:  # noqa: B027
+        """Change `weights` into others that give the same sum for every plan, if that suits it better."""
 
     def observe(self) -> tuple[float, float]:
         """For variables of its own, their terms of `descent.measure_curvature`."""

@@ -13,7 +13,7 @@ from lockdown_opt.bound.cover import Cover
 from lockdown_opt.bound.cycles import blank_cycles, find_cycles, list_pairs, price_blocks
 from lockdown_opt.bound.depletion import blank_work, price_depletion
 from lockdown_opt.bound.envelope import LONG_REACH, BlockTable, Reach, build_envelope, tabulate_blocks
-from lockdown_opt.bound.flows import blank_flows, trace_flows
+from lockdown_opt.bound.flows import blank_flows, move_weights_off_new, trace_flows
 from lockdown_opt.bound.lagrangian import ROUNDING, Relaxation
 from lockdown_opt.bound.onward import price_rows, spread_surplus
 from lockdown_opt.bound.reference import blank_reference, follow_reference, mix_blocks
@@ -38,6 +38,7 @@ class Prover:
         self.cells = cells
         self.rows = cells.priced(cells.provable_rows())
         self.pairs = list_pairs(cells)
+        self.limits_new = bool((self.rows.filters.state // cells.engine.deaths.size == NEW).any())
 
     def relax(self, choices: Choices, bounds: Floats, reach: Reach | None = LONG_REACH) -> "LogConvex | None":
         """Narrow `bounds` in place to the plans within `choices`. None if that proves that there is no plan."""
@@ -128,6 +129,10 @@ class LogConvex(Relaxation):
             follow_reference(*inputs, day, day + 1)
             spread_surplus(self.cells.engine, self.envelope, states, self._highest, surplus.probe, onward, day)
         return onward.extra
+
+    def _restate_weights(self) -> None:
+        if self.prover.limits_new and self.cells.engine.immediate:
+            move_weights_off_new(self.cells.engine, self.weights)
 
     def _price_epidemic(self) -> float:
         inputs = (*self._inputs, self.reference)
