@@ -21,6 +21,7 @@ from lockdown_opt.problem.arrays import Bools, Floats
 _STAGE_OVERHEAD = 1e6  # the effort of setting up a stage
 _FEWER_CHOICES = 0.95  # a stage that leaves less of the choices, or of the tail, is worth another
 _SHORTER_TAIL = 0.7
+_FAR_FROM_DONE = 0.002  # of a cut at its own mix: by how much the bound may lie below it
 _SETTLED = 0.03  # of what the bound lacks: by how much the multipliers may still be off
 _BROKEN = 1e-6  # the excess of a row that is more than rounding
 _LOOSE = 0.002  # of the reference's cost: a cut that lies further below it is worth the time of a surplus
@@ -123,7 +124,8 @@ class Ascent:
             gained = descent.bound - highest
             highest = max(highest, descent.bound)
             unsettled = self._move_multipliers(part, descent, missing, gained)
-            idle = 0 if shrunk or unsettled or abs(gained) > patience.least_gain * missing else idle + 1
+            moving = abs(gained) > patience.least_gain * missing
+            idle = 0 if shrunk or unsettled or moving or _is_far_from_done(descent) else idle + 1
             if idle == patience.idle or (patience.until_settled and not unsettled):
                 break
             if patience.until_loose and not shrunk and is_loose(descent):
@@ -168,6 +170,12 @@ def is_loose(descent: Descent[LogConvex]) -> bool:
     """Whether depletion keeps the cuts below the reference, by more than further steps could gain."""
     value = descent.relaxation.value
     return descent.looseness > max(_LOOSE * abs(value), (value - descent.bound) / 2)
+
+
+def _is_far_from_done(descent: Descent[LogConvex]) -> bool:
+    """A stage can gain little by chance, or only seem to beside a poor first plan."""
+    value = descent.relaxation.value - descent.looseness
+    return value - descent.bound > _FAR_FROM_DONE * abs(value)
 
 
 def _begin(part: Part, relaxation: LogConvex) -> Descent[LogConvex]:
