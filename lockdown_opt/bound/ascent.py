@@ -34,7 +34,7 @@ class Patience(NamedTuple):
     least_gain: float  # of what the bound lacks: a stage that gains or loses less is idle
     idle: int = 1  # so many idle stages in a row end the climb
     until_loose: bool = False  # whether it also ends once the cuts are loose
-    until_settled: bool = False  # or once the multipliers are settled
+    while_priced: bool = False  # or once no row has a price
 
 
 @dataclass(order=True)
@@ -126,7 +126,7 @@ class Ascent:
             unsettled = self._move_multipliers(part, descent, missing, gained)
             moving = abs(gained) > patience.least_gain * missing
             idle = 0 if shrunk or unsettled or moving or _is_far_from_done(descent) else idle + 1
-            if idle == patience.idle or (patience.until_settled and not unsettled):
+            if idle == patience.idle or (patience.while_priced and not descent.mean_pull.any()):
                 break
             if patience.until_loose and not shrunk and is_loose(descent):
                 break

@@ -20,8 +20,8 @@ from lockdown_opt.problem.tracker import Tracker
 
 _MEMORY = 400e6  # bytes of open parts, beyond which the tree stops growing
 _BYTES_OF_A_PART = 3000  # besides its arrays
-# Branching gains more than further steps do, unless the multipliers have yet to follow.
-_NODE = Patience((15, 15, 20, 30, 40, 60, 80, 80, 80, 80), 0.1, until_settled=True)
+# Branching gains more than further steps do, unless multipliers have to follow it.
+_NODE = Patience((15, 15, 20, 30, 40, 60, 80, 80, 80, 80), 0.1, while_priced=True)
 _WAIT = 1e-3  # seconds, for the children of a part that another thread has taken
 _SOFTENING = 9  # a child may not need its parent's stiff penalty, which slows the descent
 _CHOSEN = 0.9  # the weight from which a mix has all but chosen a level
