@@ -109,8 +109,9 @@ class Ascent:
             for effort in descent.run(steps, self.cutoff()):
                 part.bound = max(part.bound, descent.bound)
                 yield effort
-            part.mix = descent.mix[:-1, : part.mix.shape[1]]
-            part.corners = descent.mix[-1, : len(part.corners)]
+            # Copies, since a view would keep the whole descent's arrays alive in the tree.
+            part.mix = descent.mix[:-1, : part.mix.shape[1]].copy()
+            part.corners = descent.mix[-1, : len(part.corners)].copy()
             cutoff = self.cutoff()
             if part.bound >= cutoff:
                 return

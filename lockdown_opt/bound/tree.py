@@ -22,6 +22,7 @@ _MEMORY = 400e6  # bytes of open parts, beyond which the tree stops growing
 _BYTES_OF_A_PART = 3000  # besides its arrays
 # Branching gains more than further steps do, unless multipliers have to follow it.
 _NODE = Patience((15, 15, 20, 30, 40, 60, 80, 80, 80, 80), 0.1, while_priced=True)
+_WORTH_ASSISTING = 100  # parts that fit in memory. With larger ones, a second relaxation costs much and gains little.
 _WAIT = 1e-3  # seconds, for the children of a part that another thread has taken
 _SOFTENING = 9  # a child may not need its parent's stiff penalty, which slows the descent
 _CHOSEN = 0.9  # the weight from which a mix has all but chosen a level
@@ -85,7 +86,7 @@ class Tree:
 
     def assist(self) -> Iterator[float]:
         """Explore one open part, if there is any, on a second thread while `steps` runs on the first."""
-        if 0 < len(self._open) < self._most_open:
+        if self._most_open > _WORTH_ASSISTING and 0 < len(self._open) < self._most_open:
             if len(self._ascents) == 1:
                 self._ascents.append(Ascent(self.cells, self._wanted))
             yield from self._explore_lowest(self._ascents[1])
